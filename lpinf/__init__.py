@@ -1,0 +1,53 @@
+"""Local polynomial regression with confidence intervals that cover.
+
+The public interface is the names listed here and in the ``__all__`` of `lpinf.bandwidth`,
+`lpinf.covariance`, `lpinf.simulation` and `lpinf.theory`. Everything else may change.
+"""
+
+from lpinf import bandwidth, covariance, simulation, theory
+from lpinf.frontend import kdbwselect, kdrobust, lpbwselect, lprobust
+from lpinf.models.local_poly import LocalPolyRBC, LocalPolyUS
+from lpinf.results.bandwidth_report import BandwidthReport
+from lpinf.results.curve import ControlResults, LocalPolyResults, Prediction
+from lpinf.results.fitted import DensityResults
+from lpinf.results.groups import DifferenceResults, GroupedResults
+from lpinf.results.notes import (
+    ArgumentWarning,
+    BandwidthWarning,
+    EstimationWarning,
+    ExtrapolationWarning,
+    LpinfWarning,
+    MassPointsWarning,
+)
+from lpinf.results.side_by_side import summary_col
+from lpinf.smoothing.kernels import Kernel
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ArgumentWarning",
+    "BandwidthReport",
+    "BandwidthWarning",
+    "ControlResults",
+    "DensityResults",
+    "DifferenceResults",
+    "EstimationWarning",
+    "ExtrapolationWarning",
+    "GroupedResults",
+    "Kernel",
+    "LocalPolyRBC",
+    "LocalPolyResults",
+    "LocalPolyUS",
+    "LpinfWarning",
+    "MassPointsWarning",
+    "Prediction",
+    "bandwidth",
+    "covariance",
+    "kdbwselect",
+    "kdrobust",
+    "lpbwselect",
+    "lprobust",
+    "simulation",
+    "summary_col",
+    "theory",
+]

@@ -1,0 +1,215 @@
+"""Selectors that work from the estimated coverage error of the interval itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from lpinf import _checks
+from lpinf._progress import progress
+from lpinf._types import Floats
+from lpinf.bandwidth.error_curve import ErrorCurve, bandwidth_grid
+from lpinf.bandwidth.protocol import BandwidthProblem, Selection
+from lpinf.coverage.expansion import Bias, ErrorModel, Expansion
+from lpinf.smoothing.spans import at_boundary, bandwidth_floor, widen_to_identify
+from lpinf.theory.edgeworth import normal_density, normal_quantile
+from lpinf.theory.rates import bias_exponent
+
+# The search looks at many windows for each point, and groups their rows more coarsely.
+SEARCH_GROUPS = 128
+_POINTS_AT_ONCE = 512
+# A squared bias ratio beyond which no bandwidth can be chosen, so the rest need not be computed.
+_HOPELESS = 9.0
+
+
+def _expansion(problem: BandwidthProblem) -> Expansion:
+    settings = problem._settings
+    return Expansion(
+        problem._sample, settings.smoother, settings.covariance, settings.centering, SEARCH_GROUPS
+    )
+
+
+def _least(problem: BandwidthProblem) -> Floats:
+    """Return the narrowest bandwidth worth trying."""
+    sample, degree = problem._sample, problem.p + 1
+    floor = np.maximum(problem.floor, bandwidth_floor(sample, problem.points, 2 * degree + 4))
+    return widen_to_identify(sample, problem.kernel, problem.points, floor, degree)
+
+
+def _b_for(problem: BandwidthProblem, h: Floats) -> Floats:
+    return np.maximum(problem._b_for(h), _least(problem))
+
+
+def _error_curve(problem: BandwidthProblem, expansion: ErrorModel) -> ErrorCurve:
+    alpha = problem._settings.alpha
+    h = bandwidth_grid(_least(problem), problem.cap, problem._sample.n)
+    b, points = _b_for(problem, h), np.broadcast_to(problem.points, h.shape)
+    squared = expansion.bias(points.ravel(), h.ravel(), b.ravel()).mean_square.reshape(h.shape)
+    needed = np.ones(h.shape, dtype=bool)
+    needed[2:] = ~np.logical_or.accumulate(squared > _HOPELESS, axis=0)[:-2]
+    studentization = np.zeros(h.shape)
+    studentization[needed] = expansion.studentization(points[needed], h[needed], b[needed]).error(
+        alpha
+    )
+    # Past the last one computed, the studentization error is taken to fall no further.
+    last = np.take_along_axis(studentization, needed.sum(axis=0)[None] - 1, 0)
+    z = normal_quantile(alpha)
+    return ErrorCurve.monotone(
+        h, np.where(needed, studentization, last), normal_density(z) * z * squared
+    )
+
+
+def search(
+    problem: BandwidthProblem, expansion: ErrorModel, rule: Callable[[ErrorCurve], Floats]
+) -> Floats:
+    """Return the bandwidth that a rule picks from each point's curve of coverage error."""
+    sample, settings, b = problem._sample, problem._settings, problem._given_b
+    starts = range(0, len(problem.points), _POINTS_AT_ONCE)
+    found = []
+    for start in progress(starts, len(starts), "Selecting bandwidths"):
+        part = slice(start, start + _POINTS_AT_ONCE)
+        some = BandwidthProblem(sample, settings, problem.points[part], b if b is None else b[part])
+        found.append(rule(_error_curve(some, expansion)))
+    return np.concatenate(found)
+
+
+def _zeta(problem: BandwidthProblem, h: Floats) -> Floats:
+    settings = problem._settings
+    inside, edge = (
+        bias_exponent(problem.p, problem.deriv, end, centering=settings.centering)
+        for end in (False, True)
+    )
+    cut = at_boundary(problem._sample, problem.kernel, problem.points, h) & (not settings.interior)
+    return np.where(cut, edge, inside)
+
+
+def _bias(problem: BandwidthProblem, h: Floats) -> Bias:
+    return _expansion(problem).bias(problem.points, h, _b_for(problem, h))
+
+
+def _selection(problem: BandwidthProblem, h: Floats) -> Selection:
+    bias, deriv = _bias(problem, h), problem.deriv
+    size = np.copysign(np.sqrt(bias.mean_square), bias.mean) * bias.sd_of_estimate
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        bias_constant = size / h ** (_zeta(problem, h) - deriv)
+    variance_constant = problem._sample.n * h * (bias.sd_of_estimate * h**deriv) ** 2
+    return Selection(h, problem._b_for(h), bias_constant, variance_constant)
+
+
+@dataclass(frozen=True)
+class CoveragePlugIn:
+    """``"ce-dpi"``: at each point, the h of least estimated coverage error.
+
+    This is the paper's h_RBC, or its h_US on the US model. Its intervals use Student's t.
+
+    Examples
+    --------
+    >>> selector = lpinf.bandwidth.CoveragePlugIn()
+    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).use_t
+    True
+    """
+
+    name: ClassVar[str] = "ce-dpi"
+    use_t: ClassVar[bool] = True
+
+    def select(self, problem: BandwidthProblem) -> Selection:
+        """Return h for each point."""
+        return _selection(problem, search(problem, _expansion(problem), ErrorCurve.minimiser))
+
+
+@dataclass(frozen=True)
+class CoverageLength:
+    """``"ce-length"``: the shortest interval for a stated price in coverage.
+
+    Parameters
+    ----------
+    tolerance : float
+        h is the largest whose estimated coverage error is within this of the least.
+
+    Examples
+    --------
+    >>> selector = lpinf.bandwidth.CoverageLength(tolerance=0.02)
+    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    'ce-length'
+    """
+
+    tolerance: float = 0.01
+    name: ClassVar[str] = "ce-length"
+    use_t: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if _checks.non_negative("tolerance", self.tolerance) > 0.5:
+            raise ValueError(
+                f"tolerance must be a share of at most 0.5, such as 0.01; got {self.tolerance}."
+            )
+
+    def select(self, problem: BandwidthProblem) -> Selection:
+        """Return h for each point."""
+        return _selection(
+            problem,
+            search(problem, _expansion(problem), lambda c: c.largest_within(self.tolerance)),
+        )
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """``"tradeoff"``: the paper's h_TO = H n^(-eta), on standardised x and y.
+
+    H minimises `weight` times the bias term of the coverage error, plus 1 - `weight` times the
+    interval's squared length. Its constants are estimated at the ce-dpi bandwidth.
+
+    Parameters
+    ----------
+    weight : float
+        Between 0 and 1; a larger one favours coverage.
+    eta : float, optional
+        Above 1 / (1 + 2 zeta) and at most 1 / (1 + zeta), with each point's own zeta. The default
+        is midway.
+
+    Examples
+    --------
+    >>> selector = lpinf.bandwidth.Tradeoff(weight=0.7)
+    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    'tradeoff'
+    """
+
+    weight: float = 0.5
+    eta: float | None = None
+    name: ClassVar[str] = "tradeoff"
+
+    def __post_init__(self) -> None:
+        _checks.fraction("weight", self.weight)
+        if self.eta is not None:
+            _checks.fraction("eta", self.eta)
+
+    def _exponent(self, zeta: Floats) -> Floats:
+        slowest, fastest = 1 / (1 + 2 * zeta), 1 / (1 + zeta)
+        if self.eta is None:
+            return (slowest + fastest) / 2
+        if not slowest.max() < self.eta <= fastest.min() + 1e-12:
+            raise ValueError(
+                f"eta must be above {slowest.max():.4g} and at most {fastest.min():.4g} for this "
+                f"p, deriv and these points; got {self.eta}."
+            )
+        return np.full(len(zeta), self.eta)
+
+    def select(self, problem: BandwidthProblem) -> Selection:
+        """Return h for each point."""
+        sample, deriv = problem._sample, problem.deriv
+        pilot = search(problem, _expansion(problem), ErrorCurve.minimiser)
+        bias, zeta, n = _bias(problem, pilot), _zeta(problem, pilot), sample.n
+        z = normal_quantile(problem._settings.alpha)
+        # Both costs at the pilot bandwidth, less their powers of n; each is a power of H from there.
+        error = normal_density(z) * z * bias.mean_square / n
+        spread = bias.sd_of_estimate * sample.sd**deriv / (np.std(sample.y, ddof=1) or 1.0)
+        length = 4 * z**2 * n * spread**2
+        gain, cost = (
+            (1 - self.weight) * (1 + 2 * deriv) * length,
+            self.weight * (1 + 2 * zeta) * error,
+        )
+        ratio = np.where(cost > 0, gain / np.where(cost > 0, cost, 1), np.inf)
+        h = pilot * ratio ** (1 / (2 + 2 * zeta + 2 * deriv)) * n ** -self._exponent(zeta)
+        return _selection(problem, np.maximum(np.minimum(h, problem.cap), _least(problem)))

@@ -1,0 +1,236 @@
+"""The direct plug-in selectors for mean squared error, and ce-rot, which rescales them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from lpinf._causes import Cause, Flags, raised
+from lpinf._types import Floats
+from lpinf.bandwidth.protocol import BandwidthProblem, Selection
+from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
+from lpinf.covariance.choice import pilot_form
+from lpinf.covariance.neighbour import NN, neighbour_residuals
+from lpinf.covariance.variance import variance, variance_summand
+from lpinf.smoothing.centering import Estimator, coefficient_estimator, response_to_power
+from lpinf.smoothing.fit import LocalFit
+from lpinf.smoothing.routes import Summand, over_windows
+from lpinf.smoothing.spans import widen_to_identify
+from lpinf.smoothing.windows import BlockWindows, Windows, dot
+
+
+class _Chain:
+    """The chain of pilots g, b, h at a problem's points."""
+
+    def __init__(self, problem: BandwidthProblem) -> None:
+        self.sample, self.points, self.kernel = problem._sample, problem.points, problem.kernel
+        settings, p, deriv = problem._settings, problem.p, problem.deriv
+        self.covariance = pilot_form(settings.covariance)
+        self.floor, self.cap = problem.floor, problem.cap
+        self.unit, self.top_degree = self.sample.range, len(self.sample.values) - 1
+        self.two_terms = (p - deriv) % 2 == 0 and not settings.interior
+        self._causes = {Cause.SPIKE} if self.sample.iqr == 0 else set()
+        self.h_variance = self._clip(reference_bandwidth(self.sample, self.kernel.pilot_constant))
+
+        q, whole = p + 1, np.full(len(self.points), self.unit)
+        targets = [(q + 2, q + 2)] * self.two_terms + [(q + 1, q + 1), (q, p + 1), (p, deriv)]
+        # The stages share the fits of highest degree; they come first, and size the block sums.
+        self._leading_at_range = self._leading(whole, range(q + 2, q + 3 + 2 * self.two_terms))
+        self._pilots = self._variance_pilots([t for t in targets if t[0] <= self.top_degree])
+        g2 = self._solve(self._stage(q + 2, q + 2, None, None, 0)) if self.two_terms else None
+        g = self._solve(self._stage(q + 1, q + 1, None, None, 0))
+        self.b_stage = self._stage(q, p + 1, g, g2, settings.bwregul)
+        self.b = self._solve(self.b_stage)
+        self.h_stage = self._stage(p, deriv, self.b, g, settings.bwregul)
+        self.h = self._solve(self.h_stage)
+
+    @property
+    def flags(self) -> Flags:
+        return raised(dict.fromkeys(self._causes, True))
+
+    def _clip(self, h: Floats | float) -> Floats:
+        return np.maximum(np.minimum(h, self.cap), self.floor)
+
+    def _solve(self, stage: Stage) -> Floats:
+        h = self._clip(stage.bandwidth(self.h_variance))
+        return np.where(h > 0, h, self.h_variance)
+
+    def _widen(self, h: Floats, degree: int) -> Floats:
+        widened = widen_to_identify(self.sample, self.kernel, self.points, h, degree)
+        if widened is not h:
+            self._causes.add(Cause.WIDENED)
+        return widened
+
+    def _variance(self, estimator: Estimator) -> Floats:
+        found, _ = variance(estimator, self.covariance)
+        lacking, windows = np.isnan(found) & estimator.identified, estimator.windows
+        if lacking.any() and not isinstance(windows, BlockWindows):
+            # A single cluster or a leverage of 1 leaves no residuals; neighbours still serve.
+            self._causes.add(Cause.PILOT_VARIANCE)
+            scores = estimator.weights * neighbour_residuals(windows, NN().matches)
+            found = np.where(lacking, dot(scores, scores), found)
+        return np.where(estimator.identified, found, np.nan)
+
+    def _variance_pilots(self, targets: list[tuple[int, int]]) -> dict[int, list[Floats]]:
+        """Return, by degree, V and the constants of the two leading bias terms."""
+        widths = {degree: self._widen(self.h_variance, degree) for degree, _ in targets}
+        if all(h is self.h_variance for h in widths.values()):
+            return self._shared_pilots(targets, self.h_variance)
+        return {
+            degree: self._shared_pilots([(degree, power)], widths[degree])[degree]
+            for degree, power in targets
+        }
+
+    def _shared_pilots(self, targets: list[tuple[int, int]], h: Floats) -> dict[int, list[Floats]]:
+        top = targets[0][0]
+
+        def compute(windows: Windows) -> list[Floats]:
+            own = h[windows.index]
+            fit, found = LocalFit(windows, self.kernel, own, top), []
+            for degree, power in targets:
+                estimator = coefficient_estimator(fit, degree, power, own)
+                found.append(self._variance(estimator) * own / self.unit)
+                found += [
+                    response_to_power(estimator, degree + 1 + extra, own)
+                    for extra in range(1 + self.two_terms)
+                ]
+            return found
+
+        summand = variance_summand(self.covariance, top)
+        found = over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
+        each = 2 + self.two_terms
+        return {degree: found[i * each : (i + 1) * each] for i, (degree, _) in enumerate(targets)}
+
+    def _leading(self, h: Floats, degrees: range) -> dict[int, Floats]:
+        """Return the leading coefficient of the fit of each degree that the sample can identify."""
+        usable = [degree for degree in degrees if degree <= self.top_degree]
+        if not usable:
+            return {}
+        h = self._widen(h, usable[-1])
+
+        def compute(windows: Windows) -> list[Floats]:
+            fit = LocalFit(windows, self.kernel, h[windows.index], usable[-1])
+            return [fit.coefficient(degree, degree, self.unit) for degree in usable]
+
+        summand = Summand(2 * usable[-1])
+        found = over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
+        return dict(zip(usable, found, strict=True))
+
+    def _leading_with_variance(self, h: Floats, degree: int) -> list[Floats]:
+        h = self._widen(h, degree)
+
+        def compute(windows: Windows) -> list[Floats]:
+            fit = LocalFit(windows, self.kernel, h[windows.index], degree)
+            estimator = coefficient_estimator(fit, degree, degree, self.unit)
+            return [fit.coefficient(degree, degree, self.unit), self._variance(estimator)]
+
+        summand = variance_summand(self.covariance, degree)
+        return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
+
+    def _stage(
+        self, degree: int, power: int, h_bias: Floats | None, h_next: Floats | None, regul: float
+    ) -> Stage:
+        """Estimate one stage; a bias pilot of None is the range of x."""
+        zero = np.zeros(len(self.points))
+        if degree >= self.top_degree:
+            # Too few distinct x to see this bias: take none, so the next pilot is a global fit.
+            self._causes.add(Cause.LOWER_ORDER_PILOT)
+            return Stage(degree, power, self.unit, zero + 1, zero)
+
+        def leading(h: Floats | None, order: int) -> Floats:
+            found = (
+                self._leading_at_range if h is None else self._leading(h, range(order, order + 1))
+            )
+            return found.get(order, zero)
+
+        scaled_variance, constant, *next_constant = self._pilots[degree]
+        if regul and h_bias is not None:
+            coefficient, noise = self._leading_with_variance(h_bias, degree + 1)
+        else:
+            coefficient, noise = leading(h_bias, degree + 1), zero
+        next_bias = next_constant[0] * leading(h_next, degree + 2) if self.two_terms else None
+        penalty = regul * 3 * constant**2 * noise
+        return Stage(
+            degree, power, self.unit, scaled_variance, constant * coefficient, penalty, next_bias
+        )
+
+
+@dataclass(frozen=True)
+class MSEPlugIn:
+    """``"mse-dpi"``: at each point, the h of least estimated mean squared error.
+
+    Examples
+    --------
+    >>> selector = lpinf.bandwidth.MSEPlugIn()
+    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    'mse-dpi'
+    """
+
+    name: ClassVar[str] = "mse-dpi"
+
+    def select(self, problem: BandwidthProblem) -> Selection:
+        """Return h and b for each point."""
+        chain = _Chain(problem)
+        constants = chain.h_stage.constants(chain.sample.n, chain.h)
+        return Selection(chain.h, chain.b, *constants, _flags=chain.flags)
+
+
+@dataclass(frozen=True)
+class IMSEPlugIn:
+    """``"imse-dpi"``: one h, of least estimated mean squared error over the range of x.
+
+    Examples
+    --------
+    >>> selector = lpinf.bandwidth.IMSEPlugIn()
+    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    'imse-dpi'
+    """
+
+    name: ClassVar[str] = "imse-dpi"
+
+    def select(self, problem: BandwidthProblem) -> Selection:
+        """Return one h and one b."""
+        x = problem._sample.x
+        chain = _Chain(problem._at(np.linspace(x[0], x[-1], problem._settings.imsegrid)))
+        stages = chain.h_stage.integrated(chain.h), chain.b_stage.integrated(chain.b)
+        return global_selection(problem, stages, chain.flags)
+
+
+def global_selection(
+    problem: BandwidthProblem, stages: tuple[Stage, Stage], flags: Flags
+) -> Selection:
+    """Return the one h and b of two integrated stages."""
+    sample = problem._sample
+    h, b = (
+        finite_bandwidth(stage.bandwidth(np.zeros(1)), sample, problem.kernel) for stage in stages
+    )
+    bias, noise = stages[0].constants(sample.n, h)
+    return Selection(float(h[0]), float(b[0]), float(bias[0]), float(noise[0]), _flags=flags)
+
+
+@dataclass(frozen=True)
+class CoverageRuleOfThumb:
+    """``"ce-rot"``: the mse-dpi bandwidths, rescaled to the rate that is best for coverage.
+
+    Examples
+    --------
+    >>> selector = lpinf.bandwidth.CoverageRuleOfThumb()
+    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    'ce-rot'
+    """
+
+    name: ClassVar[str] = "ce-rot"
+
+    def select(self, problem: BandwidthProblem) -> Selection:
+        """Return h and b for each point."""
+        p, n, found = problem.p, problem._sample.n, MSEPlugIn().select(problem)
+        assert found.b is not None
+
+        def factor(degree: int, even: bool) -> float:
+            shift = 2 * even
+            return float(n ** (-(degree + shift) / ((2 * degree + 3 + shift) * (degree + 3))))
+
+        even = (p - problem.deriv) % 2 == 0
+        return replace(found, h=found.h * factor(p, even), b=found.b * factor(p + 1, not even))

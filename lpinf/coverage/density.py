@@ -1,0 +1,104 @@
+"""The ingredients of the coverage error of a density's interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpinf._types import Floats
+from lpinf.coverage.expansion import Bias, Studentization
+from lpinf.coverage.groups import weight_sums
+from lpinf.coverage.pilot import PilotCurve, SplineBasis, fit_pilot
+from lpinf.smoothing.density import DensityKernel
+from lpinf.smoothing.sample import Sample
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+def _design_effect(sample: Sample, power: int) -> float:
+    return float(weight_sums(sample, power).sum() / sample.n)
+
+
+def _pilot(sample: Sample) -> PilotCurve:
+    """Fit the pilot curve to a fine histogram, in units of 1 / range."""
+    basis = SplineBasis.for_sample(sample, 5)
+    edges = basis.bin_edges()[::8]
+    running = np.concatenate([[0], np.cumsum(weight_sums(sample, 1))])
+    below = running[np.searchsorted(sample.values, edges)]
+    below[0], below[-1] = 0, running[-1]
+    counts, widths = np.diff(below), np.maximum(np.diff(edges) / sample.range, 1e-15)
+    # Poisson variances, from counts smoothed enough not to follow their own noise.
+    nearby = np.exp(-0.5 * ((np.arange(len(counts))[:, None] - np.arange(len(counts))) / 6) ** 2)
+    expected = (nearby @ counts + 0.5) / nearby.sum(axis=1)
+    # The prior's amplitudes are in units of one row's noise; a typical height plays that part.
+    unit = float(np.average(counts / (sample.n * widths), weights=counts))
+    exposure = sample.n * widths * unit
+    precision = exposure**2 / (expected * _design_effect(sample, 2))
+    fitted = fit_pilot(basis, (edges[:-1] + edges[1:]) / 2, counts / exposure, precision)
+    return PilotCurve(basis, fitted.mean * unit, fitted.covariance * unit**2)
+
+
+@dataclass(frozen=True)
+class DensityExpansion:
+    """The coverage error of a density estimate, which is a Studentized sample mean."""
+
+    sample: Sample
+    shape: DensityKernel
+    centering: str
+
+    def _quadrature(self, points: Floats, h: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return nodes, weights and the summand there, over the part of the window with data."""
+        sample, inner, outer = self.sample, np.minimum(h, b), np.maximum(h, b)
+        cuts = points[:, None] + np.column_stack([-outer, -inner, inner, outer])
+        cuts = np.clip(cuts, sample.x[0], sample.x[-1])
+        half = np.diff(cuts, axis=1)[..., None] / 2
+        x = (cuts[:, :-1, None] + half * (_NODES + 1)).reshape(len(h), -1)
+        distance, h, b = np.abs(x - points[:, None]), h[:, None], b[:, None]
+        summand = self.shape.kernel(distance / h) / h
+        if self.centering == "rbc":
+            curvature = self.shape.curvature(np.minimum(distance / b, 1)) * (distance <= b) / b
+            summand = summand - (h / b) ** 2 * self.shape.second_moment / 2 * curvature
+        return x, (half * _WEIGHTS).reshape(len(h), -1) / sample.range, summand * sample.range
+
+    def _moments(self, points: Floats, h: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the estimate's variance, skewness and excess kurtosis under the pilot."""
+        sample, (x, weights, summand) = self.sample, self._quadrature(points, h, b)
+        pilot = sample.derive("density pilot", lambda: _pilot(sample))
+        height = (pilot.basis.design(x.ravel()) @ pilot.mean).reshape(x.shape)
+        # Where the pilot dips to 0, take the density of one row in the window.
+        least = sample.range / (2 * sample.n * np.maximum(h, b))
+        mass = weights * np.maximum(height, least[:, None])
+        mean = np.sum(mass * summand, axis=1)
+        outside = np.maximum(1 - mass.sum(axis=1), 0)
+        second, third, fourth = (
+            (np.sum(mass * (summand - mean[:, None]) ** k, axis=1) + outside * (-mean) ** k)
+            * _design_effect(sample, k)
+            for k in (2, 3, 4)
+        )
+        second = np.where(second > 1e-12, second, np.nan)
+        return (
+            second / sample.n,
+            third / second**1.5 / sample.n**0.5,
+            (fourth / second**2 - 3) / sample.n,
+        )
+
+    def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
+        """Return the terms that do not involve the bias."""
+        _, skewness, kurtosis = self._moments(points, h, b)
+        clusters = self.sample.clusters
+        units = self.sample.n if clusters is None else len(np.unique(clusters))
+        share = np.full(len(points), 1 / units)
+        trace = 1 - share * (clusters is None)
+        return Studentization(
+            trace, 0 * share, share * trace, skewness, kurtosis, 1 / (kurtosis + 3 * share)
+        )
+
+    def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
+        """Return the bias under the pilot curve."""
+        sample, (x, weights, summand) = self.sample, self._quadrature(points, h, b)
+        pilot = sample.derive("density pilot", lambda: _pilot(sample))
+        sd = np.sqrt(self._moments(points, h, b)[0])
+        truth = pilot.basis.derivatives(np.clip(points, sample.x[0], sample.x[-1]), 0)
+        errors = pilot.basis.weighted_sums(x, weights * summand) - truth
+        return Bias(*pilot.moments(errors / sd[:, None]), sd / sample.range)

@@ -1,0 +1,82 @@
+"""Predicted coverage, and the verdict on each interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from lpinf._types import Floats, Mask
+from lpinf.coverage.expansion import Bias, Studentization
+from lpinf.theory.edgeworth import CoverageExpansion, coverage_expansion
+
+# An interval is `ok` if its predicted coverage is within this of the level.
+TOLERANCE = 0.05
+# The data show a bias if its posterior mean is this many times its posterior sd.
+_EVIDENCE = 1.0
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The predicted coverage of the intervals at several points."""
+
+    predicted: Floats
+    verdict: NDArray[np.str_]
+    parts: CoverageExpansion
+    bias_ratio: Floats
+
+
+def _t_coverage(critical: Floats, dof: Floats, shift: Floats) -> Floats:
+    """Return P(|T| <= critical) for a noncentral t, by quadrature over its denominator."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(24)
+    half = np.minimum(dof, 1e9)[:, None] / 2
+    shares = np.minimum(scipy.special.ndtr(nodes), 1 - 1e-16)
+    limit = critical[:, None] * np.sqrt(scipy.special.gammaincinv(half, shares) / half)
+    shift = np.abs(shift)[:, None]
+    inside = scipy.special.ndtr(limit - shift) - scipy.special.ndtr(-limit - shift)
+    coverage: Floats = inside @ weights / weights.sum()
+    return coverage
+
+
+def diagnose(
+    terms: Studentization, bias: Bias, critical: Floats, alpha: float, se: Floats
+) -> Diagnosis:
+    """Predict the coverage of estimate +- critical se.
+
+    The series overshoots in small windows and for a large bias, so its main terms are taken
+    exactly, from a noncentral t, and the parts are those of that calculation.
+    """
+    level, dof = 1 - alpha, terms.dof
+    effective = critical * np.sqrt(np.maximum(terms.trace, 0))
+    rest = coverage_expansion(
+        c=terms.c,
+        skewness=terms.skewness,
+        kurtosis=terms.kurtosis,
+        bias_ratio=np.clip(bias.mean, -1, 1),
+        alpha=alpha,
+    )
+    unbiased = _t_coverage(effective, dof, np.zeros_like(dof))
+    studentized = np.clip(unbiased + rest.studentization, 0, (1 + unbiased) / 2)
+    # An interval of length 0 covers nothing, and one that does not exist has no coverage.
+    studentized = studentized * np.sign(se)
+
+    def with_bias(shift: Floats) -> Floats:
+        return studentized * _t_coverage(effective, dof, shift) / np.maximum(unbiased, 1e-300)
+
+    biased = with_bias(np.sqrt(bias.mean_square))
+    predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
+    shown = (studentized - with_bias(bias.mean) > TOLERANCE) & (
+        bias.mean**2 > _EVIDENCE**2 * bias.variance
+    )
+    verdict = np.where(predicted >= level - TOLERANCE, "ok", np.where(shown, "biased", "uncertain"))
+    parts = CoverageExpansion(studentized - level, biased - studentized, predicted - biased)
+    return Diagnosis(predicted, verdict, parts, np.copysign(np.sqrt(bias.mean_square), bias.mean))
+
+
+def exact_diagnosis(missing: Mask, alpha: float) -> Diagnosis:
+    """Return the diagnosis of a noise-free fit, whose estimates are the truth."""
+    zero = np.where(missing, np.nan, 0.0)
+    parts = CoverageExpansion(zero + alpha, zero, zero)
+    return Diagnosis(zero + 1, np.where(missing, "uncertain", "ok"), parts, zero)

@@ -1,0 +1,165 @@
+"""The ingredients of an interval's coverage error, estimated for any points and bandwidths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from lpinf._types import Floats
+from lpinf.covariance.neighbour import NN
+from lpinf.covariance.protocol import Covariance
+from lpinf.coverage.forms import neighbour_form, residual_form
+from lpinf.coverage.groups import GroupedWindows
+from lpinf.coverage.noise import Noise, estimate_noise
+from lpinf.coverage.pilot import regression_pilot
+from lpinf.smoothing.centering import Estimator, Smoother
+from lpinf.smoothing.routes import BATCH_ATOMS, over_windows
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.spans import find_span
+from lpinf.smoothing.windows import Windows, batches, dot, scatter
+from lpinf.theory.edgeworth import coverage_expansion
+
+# Windows with more distinct x than this are grouped.
+GROUPS = 512
+
+
+@dataclass(frozen=True)
+class Studentization:
+    """What the variance estimate and the errors' shape contribute; see `coverage_expansion`."""
+
+    trace: Floats
+    c: Floats
+    t2: Floats
+    skewness: Floats
+    kurtosis: Floats
+    n_eff: Floats
+
+    @property
+    def dof(self) -> Floats:
+        """Satterthwaite's degrees of freedom."""
+        return np.maximum(self.trace**2 / np.where(self.t2 > 1e-20, self.t2, np.nan), 1)
+
+    def error(self, alpha: float) -> Floats:
+        """Return the coverage error of an unbiased normal-quantile interval."""
+        return coverage_expansion(
+            d0=self.trace - 1,
+            c=self.c,
+            t2=self.t2,
+            skewness=self.skewness,
+            kurtosis=self.kurtosis,
+            alpha=alpha,
+        ).studentization
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The posterior of the bias over the standard deviation, and that standard deviation."""
+
+    mean: Floats
+    variance: Floats
+    sd_of_estimate: Floats
+
+    @property
+    def mean_square(self) -> Floats:
+        """The expected square, in which a bias that is poorly known does not count as zero."""
+        return self.mean**2 + self.variance
+
+
+class ErrorModel(Protocol):
+    """The coverage error of one kind of interval, at any points and bandwidths."""
+
+    def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
+        """Return the terms that do not involve the bias."""
+
+    def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
+        """Return the bias."""
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The coverage error of a local polynomial's interval."""
+
+    sample: Sample
+    smoother: Smoother
+    covariance: Covariance
+    centering: str
+    groups: int = GROUPS
+
+    def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
+        """Return the terms that do not involve the bias."""
+        noise, covariance = estimate_noise(self.sample), self.covariance
+
+        def compute(windows: Windows) -> list[Floats]:
+            estimator, variance, sd = self._standardised(windows, noise, h, b)
+            kernel = estimator.equivalent_kernel
+            if isinstance(windows, GroupedWindows):
+                assert isinstance(covariance, NN)
+                form = neighbour_form(windows, kernel, covariance.matches, variance)
+            else:
+                form = residual_form(estimator, covariance, variance)
+            x = windows.distance + windows.points[:, None]
+            standard = kernel * np.sqrt(variance)
+            cubed = standard * standard * standard
+            skewness = dot(cubed * windows.mass(3), noise.at(noise.skewness, x))
+            quartic = cubed * standard * windows.mass(4)
+            kurtosis = dot(quartic, noise.at(noise.kurtosis, x))
+            # How the errors of a cluster combine is unknown, so their shape is left out.
+            independent = self.sample.clusters is None
+            n_eff = 1 / np.maximum(quartic.sum(axis=1), 1e-300)
+            terms = [*form, skewness * independent, kurtosis * independent, n_eff]
+            return [np.where(np.isnan(sd), np.nan, term) for term in terms]
+
+        if isinstance(covariance, NN):
+            return Studentization(*self._over_groups(points, h, b, compute))
+        widths = self._bandwidths(h, b)
+        return Studentization(
+            *over_windows(self.sample, self.smoother.kernel, points, widths, compute, None)
+        )
+
+    def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
+        """Return the bias under the pilot curve: no Taylor series, so no case for boundaries."""
+        noise, pilot = estimate_noise(self.sample), regression_pilot(self.sample, self.smoother.p)
+
+        def compute(windows: Windows) -> list[Floats]:
+            estimator, _, sd = self._standardised(windows, noise, h, b)
+            x = windows.distance + windows.points[:, None]
+            truth = pilot.basis.derivatives(windows.points, self.smoother.deriv) / sd[:, None]
+            errors = pilot.basis.weighted_sums(x, estimator.weights) - truth
+            return [*pilot.moments(errors), sd * noise.scale]
+
+        return Bias(*self._over_groups(points, h, b, compute))
+
+    def _bandwidths(self, h: Floats, b: Floats) -> list[Floats]:
+        return [h] if self.centering == "us" or np.array_equal(h, b) else [h, b]
+
+    def _standardised(
+        self, windows: Windows, noise: Noise, h: Floats, b: Floats
+    ) -> tuple[Estimator, Floats, Floats]:
+        """Return the estimator scaled to variance 1, the errors' variances, and the scale."""
+        index = windows.index
+        (estimator,) = self.smoother.estimators(windows, h[index], b[index], (self.centering,))
+        variance = noise.at(noise.variance, windows.distance + windows.points[:, None])
+        kernel = estimator.equivalent_kernel
+        sd = np.sqrt(dot(kernel * kernel, windows.mass(2) * variance))
+        usable = estimator.identified & (sd > 0)
+        scaled = kernel * (usable / np.where(usable, sd, 1))[:, None]
+        return replace(estimator, equivalent_kernel=scaled), variance, np.where(usable, sd, np.nan)
+
+    def _over_groups(
+        self, points: Floats, h: Floats, b: Floats, compute: Callable[[Windows], Sequence[Floats]]
+    ) -> list[Floats]:
+        sample, kernel, widths = self.sample, self.smoother.kernel, self._bandwidths(h, b)
+        span = find_span(sample, kernel, points, np.max(widths, axis=0))
+        parts = []
+        for chosen in (span.distinct <= self.groups, span.distinct > self.groups):
+            sizes = np.minimum(span.distinct[chosen], self.groups)
+            for index in batches(np.flatnonzero(chosen), sizes, BATCH_ATOMS // 2):
+                inner = [width[index] for width in widths]
+                windows = GroupedWindows(
+                    sample, kernel, index, points[index], span[index], inner, self.groups
+                )
+                parts.append((index, compute(windows)))
+        return scatter(len(points), parts)

@@ -1,0 +1,160 @@
+"""The variance estimate as a quadratic form in the errors: its three invariants, in O(window).
+
+Each function takes an estimator scaled to variance 1 and returns tr(A), a'Aa and tr(A^2).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lpinf._types import Floats, Ints
+from lpinf.covariance.protocol import Covariance, WindowFit, by_unit
+from lpinf.covariance.variance import adjust
+from lpinf.coverage.groups import GroupedWindows, weight_sums
+from lpinf.smoothing.centering import Estimator
+from lpinf.smoothing.neighbours import find_neighbours
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.windows import dot
+
+_CHUNK = 16_384
+
+
+def residual_form(
+    estimator: Estimator, covariance: Covariance, variance: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the invariants for a covariance that is linear in the fit's residuals.
+
+    The covariance matrix of the units' scores is diagonal plus low rank.
+    """
+    windows, mass, weights = estimator.windows, estimator.fit.mass, estimator.weights
+    basis = estimator.fit.basis[:, : estimator.degree + 1]
+    # The adjustments are self-adjoint in the fit's inner product, so applying one to the weights
+    # gives the weights that the scores put on the raw residuals.
+    metric = np.where(mass > 1e-150, mass, 1.0)
+    probe = WindowFit(estimator.fit, estimator.degree)
+    probe.residuals = np.where((mass > 0) & (metric != mass), 0, weights / metric)
+    adjusted = metric * adjust(covariance, probe)
+
+    def by_coefficient(values: Floats) -> Floats:
+        return np.stack([by_unit(windows, values * row) for row in basis.swapaxes(0, 1)], axis=1)
+
+    spread = mass * variance
+    absorbed = by_coefficient(adjusted)
+    fit_covariance = (basis * (mass * spread)[:, None]) @ basis.swapaxes(1, 2)
+    shared = by_coefficient(adjusted * spread) - fit_covariance @ absorbed / 2
+    diagonal = by_unit(windows, adjusted**2 * variance)
+    correction = -2 * np.einsum("pkg,pkg->pg", shared, absorbed)
+    mixed = shared @ absorbed.swapaxes(1, 2)
+    low_rank = 2 * np.sum(
+        (shared @ shared.swapaxes(1, 2)) * (absorbed @ absorbed.swapaxes(1, 2))
+        + mixed * mixed.swapaxes(1, 2),
+        axis=(1, 2),
+    )
+    with_fit = (basis @ (spread * weights)[..., None]).swapaxes(1, 2)
+    with_estimate = by_unit(windows, adjusted * weights * variance) - (with_fit @ absorbed)[:, 0]
+    return (
+        (diagonal + correction).sum(axis=1),
+        dot(with_estimate, with_estimate),
+        dot(diagonal, diagonal + 2 * correction) + low_rank,
+    )
+
+
+def neighbour_form(
+    windows: GroupedWindows, kernel: Floats, matches: int, variance: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the invariants for the nearest-neighbour covariance, from an equivalent kernel."""
+    sample, span = windows.sample, windows.span
+    if windows.is_exact:
+        parts = _neighbour_parts(
+            sample,
+            windows.cells,
+            (span.first_cell[:, None], span.stop_cell[:, None]),
+            matches,
+            kernel * windows.is_row,
+            variance,
+        )
+        return parts[0].sum(axis=1), parts[1].sum(axis=1), parts[2].sum(axis=1)
+    # In a large window, kernel and variance hardly change among neighbours, and factor out.
+    factor = (kernel**2 * variance) ** 2
+
+    def total(part: int) -> Floats:
+        return dot(
+            factor,
+            windows.total(("nn form", matches, part), lambda: _flat_parts(sample, matches)[part]),
+        )
+
+    return np.ones(len(kernel)), total(0), total(1)
+
+
+def _flat_parts(sample: Sample, matches: int) -> Floats:
+    """Return each cell's part of a'Aa and of tr(A^2), for a flat kernel and unit variance."""
+
+    def compute() -> Floats:
+        n_cells, halo = len(sample.values), 3 * matches
+        parts = np.empty((2, n_cells))
+        for start in range(0, n_cells, _CHUNK):
+            low, stop = max(start - halo, 0), min(start + _CHUNK, n_cells)
+            cells = np.arange(low, min(stop + halo, n_cells))[None]
+            ones = np.ones(cells.shape)
+            found = _neighbour_parts(sample, cells, (0, n_cells), matches, ones, ones)
+            for part, values in zip(parts, found[1:], strict=True):
+                part[start:stop] = values[0, start - low : stop - low]
+        return parts
+
+    return sample.derive(("flat nn form", matches), compute)
+
+
+def _neighbour_parts(
+    sample: Sample,
+    cells: Ints,
+    bounds: tuple[Ints | int, Ints | int],
+    matches: int,
+    kernel: Floats,
+    variance: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Return each cell's part of the invariants; `cells` has a run of adjacent cells per row.
+
+    A residual is own * y_i - pooled * (the sum of y over the row's whole neighbourhood), so the
+    residuals' covariance is constant within each pair of cells, and 0 for distant pairs.
+    """
+    near = find_neighbours(sample, cells, *bounds, matches)
+    pooled = 1 / np.sqrt(np.maximum(near.count * (near.count + 1.0), 1))
+    own = (near.count + 1) * pooled
+    width = cells.shape[1]
+    first = np.maximum(near.first - cells[:, :1], 0)
+    stop = np.clip(near.last + 1 - cells[:, :1], 0, width)
+    sums = {power: weight_sums(sample, power)[cells] for power in (1, 2, 3, 4)}
+    offsets = np.arange(len(cells))[:, None] * (width + 1)
+
+    def ends(values: Floats) -> tuple[Floats, Floats]:
+        running = np.zeros((len(cells), width + 1))
+        np.cumsum(values, axis=1, out=running[:, 1:])
+        return running.take(first + offsets), running.take(stop + offsets)
+
+    before, through = ends(sample.counts[cells] * variance)
+    own_variance, squared = own * variance, kernel * kernel
+    between = pooled * (pooled * (through - before) - 2 * own_variance)
+    within = between + own * own_variance
+    mass = squared * sums[2]
+    trace_of_square = mass**2 * between**2 + squared**2 * sums[4] * (within**2 - between**2)
+    place = np.arange(width)
+    for gap in range(1, min(2 * matches, width - 1) + 1):
+        left, right = np.s_[:, :-gap], np.s_[:, gap:]
+        overlap = np.minimum(through[left], through[right]) - np.maximum(
+            before[left], before[right]
+        )
+        covariance = (
+            pooled[left] * pooled[right] * np.maximum(overlap, 0)
+            - own_variance[left] * pooled[right] * (first[right] <= place[:-gap])
+            - own_variance[right] * pooled[left] * (stop[left] > place[gap:])
+        )
+        shared = mass[left] * mass[right] * covariance**2
+        trace_of_square[left] += shared
+        trace_of_square[right] += shared
+
+    before, through = ends(kernel * variance * sums[1])
+    direct, pool = kernel * own_variance, pooled * (through - before)
+    with_estimate = squared * (
+        direct**2 * sums[4] - 2 * direct * pool * sums[3] + pool**2 * sums[2]
+    )
+    return mass * within, with_estimate, trace_of_square

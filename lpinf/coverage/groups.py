@@ -1,0 +1,107 @@
+"""Windows whose rows are gathered in a few groups, for the expansion alone.
+
+A window with no more distinct x than groups loses nothing. Estimates never take this route.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from lpinf._types import Floats, Ints
+from lpinf.smoothing.kernels import Kernel, reach
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.spans import Span, find_span
+from lpinf.smoothing.windows import Windows
+
+
+def weight_sums(sample: Sample, power: int) -> Floats:
+    """Return each cell's sum of the weights raised to a power."""
+    weights = sample.weights
+    if weights is None:
+        return sample.derive("cell sizes", lambda: sample.counts.astype(float))
+    return sample.derive(("cell weights", power), lambda: sample.cell_sums(weights**power))
+
+
+class GroupedWindows(Windows):
+    """A batch of windows whose atoms are runs of cells, placed at their mean x."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        kernel: Kernel,
+        index: Ints,
+        points: Floats,
+        span: Span,
+        bandwidths: Sequence[Floats],
+        n_groups: int,
+    ) -> None:
+        self.is_exact = bool(span.distinct.max() <= n_groups)
+        if self.is_exact:
+            steps = np.arange(max(int(span.distinct.max()), 1) + 1)
+            self.edges = span.first_cell[:, None] + np.minimum(steps, span.distinct[:, None])
+        else:
+            self.edges = _mixed_edges(sample, kernel, points, span, bandwidths, n_groups)
+        self.cells = np.minimum(self.edges[:, :-1], np.maximum(span.stop_cell - 1, 0)[:, None])
+        super().__init__(sample, index, points, span, sample.starts[self.cells], span.distinct)
+        self.is_row = self.edges[:, 1:] > self.edges[:, :-1]
+
+    def total(self, key: Hashable, of_cells: Callable[[], Floats]) -> Floats:
+        """Sum a non-negative quantity of the cells within each group."""
+        if self.is_exact:
+            return of_cells()[self.cells] * self.is_row
+        return np.maximum(self._difference(key, of_cells), 0)
+
+    def _difference(self, key: Hashable, of_cells: Callable[[], Floats]) -> Floats:
+        running = self.sample.derive(
+            ("running", key), lambda: np.concatenate([[0.0], np.cumsum(of_cells())])
+        )
+        return np.diff(running[self.edges], axis=1)
+
+    def mass(self, weight_power: int, y_power: int = 0) -> Floats:
+        """Return each group's sum of the weights raised to a power."""
+        assert y_power == 0
+        power = weight_power if self.sample.weights is not None else 1
+        key = ("weights", power)
+        return self.keep(key, lambda: self.total(key, lambda: weight_sums(self.sample, power)))
+
+    @cached_property
+    def distance(self) -> Floats:
+        """Each group's mean x minus the evaluation point."""
+        sample, points = self.sample, self.points[:, None]
+        lowest = sample.values[self.cells]
+        if self.is_exact:
+            return lowest - points
+        origin = sample.x[sample.n // 2]
+        moment = self._difference("x", lambda: weight_sums(sample, 1) * (sample.values - origin))
+        mean = moment / np.where(self.mass(1) > 0, self.mass(1), 1) + (origin - points)
+        highest = sample.values[np.maximum(self.edges[:, 1:] - 1, self.cells)]
+        return np.clip(mean, lowest - points, highest - points)
+
+
+def _mixed_edges(
+    sample: Sample,
+    kernel: Kernel,
+    points: Floats,
+    span: Span,
+    bandwidths: Sequence[Floats],
+    n_groups: int,
+) -> Ints:
+    """Cut evenly in rank and evenly in x, so that no group is either crowded or wide."""
+    first, stop = span.first_cell[:, None], span.stop_cell[:, None]
+    share = reach(kernel) / kernel.support
+    parts = [first, stop]
+    for h in bandwidths:
+        steps = n_groups // (2 * len(bandwidths))
+        core = find_span(sample, kernel, points, h * share)
+        parts.append(
+            core.first_cell[:, None] + core.distinct[:, None] * np.arange(steps + 1) // steps
+        )
+        low = sample.values.take(core.first_cell, mode="clip")[:, None]
+        high = sample.values.take(core.stop_cell - 1, mode="clip")[:, None]
+        # An irrational offset keeps the cuts off the values of a grid, where rounding would decide.
+        cuts = low + (high - low) * ((np.arange(steps) + 0.5**0.5 - 0.2) / steps)
+        parts.append(np.searchsorted(sample.values, cuts))
+    return np.sort(np.clip(np.hstack(parts), first, stop), axis=1)

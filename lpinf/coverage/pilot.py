@@ -1,0 +1,194 @@
+"""The pilot curve: a posterior over splines, from which any smoother's bias follows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from lpinf._types import Floats
+from lpinf.coverage.groups import weight_sums
+from lpinf.coverage.noise import estimate_noise
+from lpinf.smoothing.sample import Sample
+
+_BINS_PER_INTERVAL = 32
+_QUANTILE_DEGREE = 12
+# The prior's length scales, on a range of 2, and its least amplitude, in noise sd. No method
+# adapts to a feature that the data are too few to show, so a modest one is never ruled out.
+_LONGEST_SCALE = 0.28
+_SHORTEST_SCALE_IN_INTERVALS = 1.4
+_LEAST_AMPLITUDE = 0.3
+
+
+@dataclass(frozen=True)
+class SplineBasis:
+    """B-splines in (x - origin) / width, with knots that are closer where the data are denser."""
+
+    origin: float
+    width: float
+    knots: Floats
+    degree: int
+
+    @classmethod
+    def for_sample(cls, sample: Sample, degree: int) -> SplineBasis:
+        """Space the knots half by distance and half by a smoothed rank."""
+        intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
+        origin = float(sample.x[sample.n // 2])
+        orders = np.arange(_QUANTILE_DEGREE + 1)
+        quantiles = (sample.quantile(orders / _QUANTILE_DEGREE) - origin) / sample.range
+        # Outliers would leak into every knot of the Bernstein polynomial: draw them in.
+        steps = np.diff(quantiles)
+        steps = np.minimum(steps, 30 * np.median(steps[steps > 0]))
+        middle = _QUANTILE_DEGREE // 2
+        drawn_in = (
+            np.concatenate([[0], np.cumsum(steps)]) - steps[:middle].sum() + quantiles[middle]
+        )
+        rank = np.linspace(0, 1, 513)[:, None]
+        bernstein = (
+            rank**orders * (1 - rank) ** orders[::-1] * scipy.special.comb(orders[-1], orders)
+        )
+        sites = np.concatenate([quantiles[:1], (bernstein @ drawn_in)[1:-1], quantiles[-1:]])
+        warped = (rank[:, 0] + sites - sites[0]) / 2
+        inner = np.interp(np.linspace(0, 1, intervals + 1), warped, sites)
+        gaps = np.maximum(np.diff(inner), 1e-13)
+        gaps = np.concatenate([np.full(degree, gaps[0]), gaps, np.full(degree, gaps[-1])])
+        knots = np.concatenate([[0], np.cumsum(gaps)])
+        return cls(origin, sample.range, knots + (inner[0] - knots[degree]), degree)
+
+    @property
+    def size(self) -> int:
+        """The number of splines."""
+        return len(self.knots) - self.degree - 1
+
+    def bin_edges(self) -> Floats:
+        """Return the edges, in x, of bins so narrow that grouping in them loses nothing."""
+        inner = self.knots[self.degree : self.size + 1]
+        places = np.linspace(0, len(inner) - 1, (len(inner) - 1) * _BINS_PER_INTERVAL + 1)
+        return self.origin + self.width * np.interp(places, np.arange(len(inner)), inner)
+
+    def design(self, x: Floats) -> scipy.sparse.csr_matrix:
+        """Return the splines' values, a row for each x within the data."""
+        t = np.clip((x - self.origin) / self.width, self.knots[self.degree], self.knots[self.size])
+        # With extrapolate=True scipy skips a slow check of the bounds.
+        return scipy.interpolate.BSpline.design_matrix(t, self.knots, self.degree, extrapolate=True)
+
+    def weighted_sums(self, x: Floats, weights: Floats) -> Floats:
+        """Return, for each row of the arrays, the weighted sum of the splines' values."""
+        used = weights != 0
+        if not used.any():
+            return np.zeros((len(x), self.size))
+        design = self.design(x[used])
+        ends = np.concatenate([[0], np.cumsum(used.sum(axis=1))]) * (self.degree + 1)
+        values = design.data * np.repeat(weights[used], self.degree + 1)
+        sums: Floats = scipy.sparse.csr_matrix(
+            (values, design.indices, ends), (len(x), self.size)
+        ).toarray()
+        return sums
+
+    def derivatives(self, x: Floats, order: int) -> Floats:
+        """Return the splines' derivatives with respect to x, at any x."""
+        splines = scipy.interpolate.BSpline(self.knots, np.eye(self.size), self.degree)
+        values: Floats = splines((x - self.origin) / self.width, nu=order) / self.width**order
+        return values
+
+    def line(self) -> Floats:
+        """Return the coefficients of 1 and of x."""
+        sites = np.convolve(self.knots[1:-1], np.ones(self.degree) / self.degree, "valid")
+        return np.column_stack([np.ones(self.size), sites])
+
+
+@dataclass(frozen=True)
+class PilotCurve:
+    """The posterior mean and covariance of the spline coefficients, in units of the noise."""
+
+    basis: SplineBasis
+    mean: Floats
+    covariance: Floats
+
+    def moments(self, functionals: Floats) -> tuple[Floats, Floats]:
+        """Return the posterior mean and variance of linear functions of the coefficients."""
+        variance = np.einsum("pk,pk->p", functionals @ self.covariance, functionals)
+        return functionals @ self.mean, np.maximum(variance, 0)
+
+
+def regression_pilot(sample: Sample, p: int) -> PilotCurve:
+    """Return the pilot for E[y | x], smooth enough to carry the bias of a degree-p fit."""
+    degree = max(5, p + 3)
+    return sample.derive(("pilot", degree), lambda: _regression_pilot(sample, degree))
+
+
+def _regression_pilot(sample: Sample, degree: int) -> PilotCurve:
+    basis, noise = SplineBasis.for_sample(sample, degree), estimate_noise(sample)
+    if noise.scale == 0:
+        return PilotCurve(basis, np.zeros(basis.size), np.zeros((basis.size, basis.size)))
+    mass, x = weight_sums(sample, 1), sample.values
+    total = sample.cell_sums(sample.y if sample.weights is None else sample.y * sample.weights)
+    edges = basis.bin_edges()
+    if len(x) > 2 * len(edges):
+        starts = np.unique(np.append(0, np.searchsorted(x, edges[1:-1])))
+        starts = starts[starts < len(x)]
+        moment = np.add.reduceat(mass * (x - basis.origin), starts)
+        mass, total = np.add.reduceat(mass, starts), np.add.reduceat(total, starts)
+        x = basis.origin + moment / mass
+    design_effect = weight_sums(sample, 2).sum() / sample.n
+    precision = mass / (noise.at(noise.variance, x) * design_effect)
+    return fit_pilot(basis, x, total / mass / noise.scale, precision)
+
+
+@lru_cache(maxsize=32)
+def _prior_factors(size: int, intervals: int) -> tuple[Floats, ...]:
+    """Return, for each length scale, a square root of the coefficients' prior correlation."""
+    shortest = _SHORTEST_SCALE_IN_INTERVALS * 2 / intervals
+    count = round(2 * np.log2(_LONGEST_SCALE / shortest)) + 1
+    sites = np.arange(size) * 2 / intervals
+    factors = []
+    for scale in np.geomspace(shortest, _LONGEST_SCALE, count):
+        values, vectors = np.linalg.eigh(np.exp(-0.5 * ((sites[:, None] - sites) / scale) ** 2))
+        kept = values > 1e-11 * values[-1]
+        factors.append(vectors[:, kept] * np.sqrt(values[kept]))
+    return tuple(factors)
+
+
+def fit_pilot(basis: SplineBasis, x: Floats, y: Floats, precision: Floats) -> PilotCurve:
+    """Average Gaussian-process fits over length scales and amplitudes, by marginal likelihood.
+
+    y is in units of the noise. A straight line has a flat prior.
+    """
+    centre = np.average(x - basis.origin, weights=precision) / basis.width
+    t = (x - basis.origin) / basis.width - centre
+    line = basis.line() - [0, centre]
+    line_variance = 1 / np.array([precision.sum(), precision @ t**2])
+    trend = line_variance * [precision @ y, (precision * t) @ y]
+    y = y - trend[0] - trend[1] * t
+
+    design = basis.design(x).toarray()
+    gram, moments = design.T @ (design * precision[:, None]), (precision * y) @ design
+    to_line = (line * line_variance) @ line.T
+    detrend = np.eye(basis.size) - to_line @ gram
+    gram = detrend.T @ gram @ detrend
+
+    signal = np.sqrt(np.average(y**2, weights=precision))
+    steps = np.ceil(np.log2(max(100.0, 10 * signal) / _LEAST_AMPLITUDE) * 2)
+    prior_variance = (_LEAST_AMPLITUDE**2 * 2.0 ** np.arange(steps + 1))[:, None]
+    fits, evidence = [], []
+    for factor in _prior_factors(basis.size, basis.size - basis.degree):
+        information, axes = np.linalg.eigh(factor.T @ gram @ factor)
+        directions = factor @ axes
+        seen = information > 1e-14 * information[-1]
+        score, information = seen * (moments @ directions), seen * information
+        variance = prior_variance / (1 + prior_variance * information)
+        evidence.append((variance @ score**2 - np.log1p(prior_variance * information).sum(1)) / 2)
+        fits.append((directions, variance, (variance * score) @ directions.T))
+
+    weights = np.exp(np.array(evidence) - np.max(evidence))
+    weights /= weights.sum()
+    mean = sum(share @ means for share, (_, _, means) in zip(weights, fits, strict=True))
+    covariance = np.zeros_like(gram)
+    for share, (directions, variance, means) in zip(weights, fits, strict=True):
+        covariance += (directions * (share @ variance)) @ directions.T
+        covariance += (means - mean).T @ ((means - mean) * share[:, None])
+    return PilotCurve(
+        basis, detrend @ mean + line @ trend, detrend @ covariance @ detrend.T + to_line
+    )

@@ -1,0 +1,1 @@
+"""From formulas and columns to one clean, sorted sample. The only part that knows patsy."""

@@ -1,0 +1,205 @@
+"""One column at a time: its values as numbers or labels, or the reason why not."""
+
+from __future__ import annotations
+
+import datetime
+import decimal
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpinf._checks import show
+from lpinf._types import Floats, Ints
+
+_MISSING_MARKS = {
+    "",
+    ".",
+    "..",
+    "-",
+    "--",
+    "?",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "none",
+    "null",
+    "missing",
+}
+_NUMBER_TYPES = (numbers.Real, decimal.Decimal, np.bool_)
+_NUMBER_LIKE = re.compile(r"[\s$€£(+\-−]*[\d.,][\d.,'’\s]*([eE][+-]?\d+)?[\s%$€£)]*")  # noqa: RUF001
+
+
+def as_series(values: Any, name: str) -> pd.Series[Any]:
+    """Return any one-dimensional collection as a Series."""
+    if isinstance(values, pd.Series):
+        return values
+    if not isinstance(values, pd.DataFrame) and hasattr(values, "to_pandas"):
+        values = values.to_pandas()
+    if isinstance(values, pd.DataFrame | np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
+        values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else np.ravel(values)
+    if isinstance(values, np.ndarray) and not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder("="))
+    if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
+        found = f"the shape {values.shape}" if getattr(values, "ndim", 0) else show(values)
+        raise ValueError(f"{name} must be one column, with a value for each row; got {found}.")
+    series: pd.Series[Any] = pd.Series(values, copy=False)
+    return series
+
+
+def _restore_decimals(values: Floats) -> Floats:
+    """Undo float32's rounding if all values are short decimals, so that a grid stays a grid."""
+    wide, finite = values.astype(float), np.isfinite(values)
+    size = float(np.abs(wide[finite]).max(initial=0))
+    for places in range(7):
+        if size * 10**places >= 1e6:
+            break
+        rounded = np.round(wide, places)
+        if np.array_equal(rounded.astype(np.float32)[finite], values[finite]):
+            return rounded
+    return wide
+
+
+def _tidy_objects(column: pd.Series[Any]) -> pd.Series[Any]:
+    objects = column.astype(object)
+    missing = objects.isna()
+    kinds = set(map(type, objects[~missing]))
+    if all(issubclass(kind, _NUMBER_TYPES) and kind is not np.timedelta64 for kind in kinds):
+        return objects.mask(missing, 0).astype(float).mask(missing)
+    if all(issubclass(kind, datetime.date | np.datetime64) for kind in kinds):
+        zones = {getattr(value, "tzinfo", None) for value in objects[~missing]}
+        return pd.to_datetime(objects, utc=len(zones) > 1)
+    if all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
+        return pd.to_timedelta(objects)
+    return pd.Series(np.where(missing, None, objects), column.index, dtype=object)  # type: ignore[call-overload]
+
+
+def tidy(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Return a column as float64, bool, dates, durations, categories or objects."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.PeriodDtype):
+        return column.dt.to_timestamp()
+    if isinstance(dtype, pd.CategoricalDtype):
+        if dtype.ordered and pd.api.types.is_numeric_dtype(dtype.categories):
+            return column.astype(float)
+        return column
+    if isinstance(dtype, pd.DatetimeTZDtype) or (
+        isinstance(dtype, np.dtype) and dtype.kind in "bMmc"
+    ):
+        return column
+    if dtype.kind == "b" and not column.hasnans:
+        return column.astype(bool)
+    if dtype.kind not in "iufb":
+        return _tidy_objects(column)
+    if dtype == np.float64:
+        return column
+    values: Floats = column.to_numpy(dtype=float, na_value=np.nan)
+    if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4:
+        values = _restore_decimals(values.astype(np.float32))
+    return pd.Series(values, column.index, copy=False)
+
+
+def is_text(column: pd.Series[Any]) -> bool:
+    """Tell whether a tidy column holds text or categories."""
+    return column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def looks_numeric(column: pd.Series[Any]) -> bool:
+    """Tell whether a text column is most likely numbers that were read as text."""
+    values = [value for value in column.dropna().unique()[:200] if not _marks_missing(value)]
+    like = sum(
+        isinstance(value, _NUMBER_TYPES) or bool(_NUMBER_LIKE.fullmatch(str(value)))
+        for value in values
+    )
+    return column.dtype == object and like > len(values) / 2
+
+
+def _marks_missing(value: object) -> bool:
+    text = str(value).strip().lower()
+    return text in _MISSING_MARKS or re.fullmatch(r"\.[a-z]", text) is not None
+
+
+def _cure(value: str) -> str:
+    text = value.strip()
+    if _marks_missing(text):
+        return f"If it stands for a missing value, read the file with na_values=[{value!r}]"
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        return "Read the file with thousands=',' or, if the comma is a decimal mark, decimal=','"
+    if re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?", text) and not text.lstrip("+-").startswith(
+        "0"
+    ):
+        return "Read the file with thousands=','"
+    if re.fullmatch(r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?", text):
+        return "Read the file with thousands='.' and decimal=','"
+    if re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
+        return "Read the file with decimal=','"
+    if re.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d$", text):
+        return "If these are dates, convert the column with pd.to_datetime"
+    return "Remove or recode such text"
+
+
+def refuse_text(column: pd.Series[Any], name: str) -> ValueError:
+    """Return the error for text or categories where numbers are needed."""
+    values = column.dropna().unique()
+    texts = [value for value in values if not isinstance(value, _NUMBER_TYPES)]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        example = (texts or list(values) or [None])[0]
+        return ValueError(
+            f"{name} holds categories, such as {show(example)}, not numbers. Convert it with "
+            ".astype(float), or .map({label: number}) if they are labels; for Stata's value "
+            "labels, use read_stata(..., convert_categoricals=False)."
+        )
+    for value in texts:
+        try:
+            float(value)
+        except (TypeError, ValueError):
+            return ValueError(
+                f"{name} holds text, such as {show(value)}, not numbers. {_cure(str(value))}, "
+                "or convert the cleaned column with pd.to_numeric."
+            )
+    return ValueError(
+        f"{name} holds text, such as {show(texts[0])}, not numbers. Convert it with pd.to_numeric."
+    )
+
+
+def to_numbers(column: pd.Series[Any], name: str) -> Floats:
+    """Return a tidy column as float64, with NaN where a value is missing."""
+    if is_text(column):
+        raise refuse_text(column, name)
+    if column.dtype.kind not in "fb":
+        raise ValueError(
+            f"{name} must be real numbers; it has the type {column.dtype}. Convert it first: for a "
+            "duration, .dt.total_seconds() gives seconds."
+        )
+    return column.to_numpy(dtype=float)
+
+
+def blanks_as_missing(column: pd.Series[Any], name: str) -> pd.Series[Any]:
+    """Return a column of labels with empty text as missing, which is how Stata stores it."""
+    if column.dtype.kind != "O":
+        return column
+    texts = [label for label in column.dropna().unique() if isinstance(label, str)]
+    for label in texts:
+        if label.strip() == "." or (
+            label.strip() and _marks_missing(label) and looks_numeric(column.astype(object))
+        ):
+            raise ValueError(
+                f"{name} holds the label {label!r}. {_cure(label)}; if not, rename it."
+            )
+    blank = [label for label in texts if not label.strip()]
+    return column.mask(column.isin(blank)) if blank else column
+
+
+def to_labels(column: pd.Series[Any], name: str, ordered: bool) -> tuple[Ints, list[Any]]:
+    """Return a code for each row, -1 where it is missing, and the labels if they are `ordered`."""
+    try:
+        codes, labels = pd.factorize(blanks_as_missing(column, name), sort=ordered)
+    except TypeError:
+        raise ValueError(
+            f"{name} must hold labels of one kind, such as text or numbers; got "
+            f"{show(column.iloc[0])} among others. Convert it with .astype(str)."
+        ) from None
+    return codes, labels.tolist() if ordered else []

@@ -1,0 +1,1 @@
+"""From a sample and bandwidths to estimates, variances and scores. Arrays only."""

@@ -1,0 +1,109 @@
+"""Estimates of a density."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lpinf._causes import Cause, raised
+from lpinf._types import Floats
+from lpinf.bandwidth.choice import Bandwidths
+from lpinf.bandwidth.protocol import Settings
+from lpinf.covariance.protocol import by_unit
+from lpinf.coverage.density import DensityExpansion
+from lpinf.estimation.estimates import Fit
+from lpinf.estimation.scores import SharedError, WindowScores
+from lpinf.smoothing.centering import CENTERINGS
+from lpinf.smoothing.density import DensityKernel, over_density_windows, sample_mean
+from lpinf.smoothing.kernels import UNIFORM
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.spans import at_boundary, find_span
+from lpinf.smoothing.windows import Windows, dot
+
+
+@dataclass(frozen=True)
+class Density:
+    """A sample, and the way its density is to be estimated."""
+
+    sample: Sample
+    settings: Settings
+
+    @property
+    def shape(self) -> DensityKernel:
+        """The kernel, with its companion for the bias."""
+        return DensityKernel(self.settings.smoother.kernel)
+
+    @cached_property
+    def _scale(self) -> float:
+        """The factor from a row's weighted summand to its score."""
+        if self.sample.clusters is None:
+            return 1 / self.sample.n
+        groups = len(np.unique(self.sample.clusters))
+        return float(np.sqrt(groups / (groups - 1))) / self.sample.n if groups > 1 else np.nan
+
+    @cached_property
+    def total_weight(self) -> SharedError:
+        """The estimate's denominator: through it, rows outside the window have scores too."""
+        weights = np.ones(self.sample.n) if self.sample.weights is None else self.sample.weights
+        return SharedError.from_rows(self.sample, self._scale * weights[:, None])
+
+    def scores(
+        self, windows: Windows, h: Floats, b: Floats, centering: str
+    ) -> tuple[Floats, Floats]:
+        """Return the rows' local scores, and the estimates, which are their loadings."""
+        summands = self.shape.summands(windows, h[windows.index], b[windows.index], centering)
+        return summands * windows.mass(1) * self._scale, sample_mean(windows, summands)[:, None]
+
+    def estimate(self, points: Floats, widths: Bandwidths) -> DensityEstimates:
+        """Return both centerings."""
+        sample, h, b = self.sample, widths.h, widths.b
+
+        def compute(windows: Windows) -> list[Floats]:
+            found = []
+            for centering in CENTERINGS:
+                scores, value = self.scores(windows, h, b, centering)
+                local = by_unit(windows, scores)
+                added = self.total_weight.added_variance(windows, scores, value)
+                found += [value[:, 0], np.maximum(dot(local, local) + added, 0)]
+            return found
+
+        radius = np.maximum(h, b)
+        found = over_density_windows(sample, points, radius, compute)
+        span, narrow = (find_span(sample, UNIFORM, points, width) for width in (radius, h))
+        empty = span.size == 0
+        found = [np.where(empty, np.nan, values) for values in found]
+        value, spread = (dict(zip(CENTERINGS, found[i::2], strict=True)) for i in (0, 1))
+        flags = raised(
+            {
+                Cause.NOT_ESTIMABLE: empty,
+                Cause.EXTRAPOLATION: ~empty & ((points < sample.x[0]) | (points > sample.x[-1])),
+                Cause.DENSITY_BOUNDARY: ~empty & at_boundary(sample, UNIFORM, points, radius),
+                Cause.DENSITY_TIES: (narrow.distinct < 6) & (narrow.size > 2 * narrow.distinct),
+                Cause.SINGLE_CLUSTER: ~empty & bool(np.isnan(self._scale)),
+            }
+        )
+        return DensityEstimates(points, h, b, span.size, value, spread, widths.flags | flags, self)
+
+
+@dataclass(frozen=True)
+class DensityEstimates(Fit):
+    """Estimates of a density, which can give their scores again."""
+
+    density: Density
+
+    def scores(self, centering: str) -> WindowScores:
+        """Return the scores, whose inner products are the covariances."""
+        density = self.density
+        return WindowScores(
+            density.sample,
+            self.points,
+            find_span(density.sample, UNIFORM, self.points, np.maximum(self.h, self.b)),
+            lambda windows: density.scores(windows, self.h, self.b, centering),
+            density.total_weight,
+        )
+
+    def error_model(self, centering: str) -> DensityExpansion:
+        """Return the coverage-error expansion of a centering's interval."""
+        return DensityExpansion(self.density.sample, self.density.shape, centering)

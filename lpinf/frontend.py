@@ -1,0 +1,292 @@
+"""The functions that users call: arguments in, a model's fit out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+from lpinf import _checks
+from lpinf.bandwidth.protocol import Selector
+from lpinf.covariance.protocol import Covariance
+from lpinf.data.dataset import RowOptions, read_formula
+from lpinf.data.terms import caller_namespace
+from lpinf.models.base import Model
+from lpinf.models.density import DENSITY_MODELS, density_smoother
+from lpinf.models.local_poly import MODELS, make_smoother
+from lpinf.models.options import FitOptions, gather
+from lpinf.results.bandwidth_report import BandwidthReport
+from lpinf.results.notes import warn
+from lpinf.smoothing.kernels import Kernel
+
+
+def _model(call: Mapping[str, Any], density: bool) -> tuple[Model, FitOptions]:
+    """Check a front end's arguments, and only then read its data."""
+    if density:
+        smoother = density_smoother(call["kernel"], call["rho"])
+    else:
+        smoother = make_smoother(call["p"], call["deriv"], call["kernel"])
+    kind = _checks.choice("centering", call["centering"], DENSITY_MODELS if density else MODELS)
+    options, rows = gather(FitOptions, call), gather(RowOptions, call)
+    data = read_formula(call["formula"], call["data"], rows, caller_namespace(3), density)
+    return kind._of(data, smoother), options
+
+
+def _fit(call: Mapping[str, Any], density: bool) -> Any:
+    if call["by"] is None and call["executor"] is not None:
+        raise ValueError("executor runs the groups of by=, which was not given. Leave it out.")
+    model, options = _model(call, density)
+    results = (
+        model._fit(options) if call["by"] is None else model._fit_groups(options, call["executor"])
+    )
+    warn(results._notes())
+    return results
+
+
+def _select(call: Mapping[str, Any], density: bool) -> BandwidthReport:
+    model, options = _model(call, density)
+    report = model._report(options)
+    warn(report._notes())
+    return report
+
+
+def lprobust(
+    formula: str,
+    data: Any,
+    eval: Any = None,
+    *,
+    neval: int | None = None,
+    p: int | None = None,
+    deriv: int = 0,
+    h: Any = None,
+    b: Any = None,
+    rho: float | str = 1,
+    kernel: str | Kernel = "epa",
+    bwselect: str | Selector | None = None,
+    bwcheck: int | None = 21,
+    bwregul: float = 1,
+    imsegrid: int = 30,
+    vce: str | Covariance | None = None,
+    cluster: Any = None,
+    nnmatch: int = 3,
+    level: float = 95,
+    interior: bool = False,
+    subset: Any = None,
+    weights: Any = None,
+    masspoints: str = "check",
+    covgrid: bool = False,
+    centering: str = "rbc",
+    use_t: bool | None = None,
+    missing: str = "drop",
+    by: Any = None,
+    executor: Executor | None = None,
+) -> Any:
+    """Estimate a regression curve or its derivative by local polynomials, with intervals.
+
+    Parameters
+    ----------
+    formula : str
+        A patsy formula, evaluated in the caller's namespace. It is Python code: never pass one
+        that you do not trust. The first term after ``~`` is smoothed over; any others are linear
+        controls.
+    data : DataFrame or mapping of arrays
+        Or anything with ``to_pandas()``. It is never changed.
+    eval : number or array_like, optional
+        The evaluation points, in the units of the smoothed term; dates if that is a date.
+    neval : int, optional
+        Without `eval`, the number of equally spaced points from the least x to the greatest. 30
+        by default.
+    p : int, optional
+        The degree of the polynomial, at most 10. ``deriv + 1`` by default.
+    deriv : int
+        The order of the derivative: 0 for the curve, 1 for its slope.
+    h, b : number or array_like, optional
+        The bandwidths of the fit and of its bias correction, one for all points or one for each.
+        For dates, days or a Timedelta.
+    rho : float or "optimal"
+        Without `b`, b = h / rho. 0 keeps the selector's own b; ``"optimal"`` is the ratio that
+        makes intervals shortest.
+    kernel : {"epa", "uni", "tri", "gau"} or Kernel
+        Long names, such as ``"triangular"``, work too.
+    bwselect : str or Selector, optional
+        ``"mse-dpi"``, ``"imse-dpi"``, ``"mse-rot"`` and ``"imse-rot"`` aim at the best estimate;
+        ``"ce-dpi"``, ``"ce-length"``, ``"ce-rot"`` and ``"tradeoff"`` at intervals that cover. The
+        default is mse-dpi for one point and imse-dpi for several.
+    bwcheck : int or None
+        h and b are raised to the distance of this many nearest rows. None turns that floor off.
+    bwregul : float
+        The weight of the term that keeps plug-in bandwidths finite where the bias is near 0.
+    imsegrid : int
+        The number of points over which imse-dpi averages.
+    vce : str or Covariance, optional
+        ``"nn"`` (the default), ``"hc0"`` to ``"hc3"`` or, with clusters, ``"cr1"`` (the default)
+        to ``"cr3"``.
+    cluster : str, array_like or Series, optional
+        Rows whose errors may be correlated. Like `weights`, `subset` and `by`, it is a column's
+        name, an array (matched by position) or a Series (matched by index).
+    nnmatch : int
+        The least number of neighbours for ``vce="nn"``.
+    level : float
+        The confidence level, in percent.
+    interior : bool
+        Whether selectors and ``rho="optimal"`` treat every point as an interior one.
+    subset : str, array_like or Series, optional
+        The rows to use: True or False for each, or a ``DataFrame.query`` expression.
+    weights : str, array_like or Series, optional
+        Sampling weights. Rows of weight 0 count as absent.
+    masspoints : {"check", "off"}
+        Whether to warn when windows hold few distinct values of x.
+    covgrid : bool
+        Accepted for scripts ported from nprobust. ``cov_params()`` works either way.
+    centering : {"rbc", "us"}
+        Whether ``params`` and the intervals are bias-corrected or conventional.
+    use_t : bool, optional
+        Whether to use Student's t, with each point's own degrees of freedom. By default, only
+        under ce-dpi and ce-length.
+    missing : {"drop", "raise"}
+        What to do with rows that lack a value of a variable used.
+    by : str, array_like or Series, optional
+        Fit each group apart, on one grid. The default grid spans the x that all groups have.
+    executor : concurrent.futures.Executor, optional
+        Runs the groups of `by`.
+
+    Returns
+    -------
+    LocalPolyResults or GroupedResults
+        The latter with `by`.
+
+    References
+    ----------
+    Calonico, S., M. D. Cattaneo and M. H. Farrell (2022). Coverage error optimal confidence
+    intervals for local polynomial regression. *Bernoulli* 28(4), 2998-3022.
+
+    Examples
+    --------
+    >>> res = lpinf.lprobust("foodexp ~ income", engel, eval=[600, 900], deriv=1, h=400)
+    >>> res.to_frame()["N"].tolist()
+    [152, 179]
+    """
+    return _fit(locals(), density=False)
+
+
+def lpbwselect(
+    formula: str,
+    data: Any,
+    eval: Any = None,
+    *,
+    neval: int | None = None,
+    p: int | None = None,
+    deriv: int = 0,
+    rho: float | str = 1,
+    kernel: str | Kernel = "epa",
+    bwselect: str | Selector = "mse-dpi",
+    bwcheck: int | None = 21,
+    bwregul: float = 1,
+    imsegrid: int = 30,
+    vce: str | Covariance | None = None,
+    cluster: Any = None,
+    nnmatch: int = 3,
+    level: float = 95,
+    interior: bool = False,
+    subset: Any = None,
+    weights: Any = None,
+    masspoints: str = "check",
+    centering: str = "rbc",
+    missing: str = "drop",
+) -> BandwidthReport:
+    """Select bandwidths for a local polynomial regression.
+
+    The arguments are those of `lprobust`, and `bwselect` also takes ``"all"``. `rho`, `level` and
+    `centering` describe the interval for ce-dpi, ce-length and tradeoff.
+
+    Examples
+    --------
+    >>> report = lpinf.lpbwselect("foodexp ~ income", engel, eval=800, bwselect="all")
+    >>> len(report.to_frame())
+    8
+    """
+    return _select(locals(), density=False)
+
+
+def kdrobust(
+    formula: str,
+    data: Any,
+    eval: Any = None,
+    *,
+    neval: int | None = None,
+    h: Any = None,
+    b: Any = None,
+    rho: float = 1,
+    kernel: str | Kernel = "epa",
+    bwselect: str | Selector | None = None,
+    bwcheck: int | None = 21,
+    imsegrid: int = 30,
+    cluster: Any = None,
+    level: float = 95,
+    subset: Any = None,
+    weights: Any = None,
+    masspoints: str = "check",
+    centering: str = "rbc",
+    use_t: bool | None = None,
+    missing: str = "drop",
+    by: Any = None,
+    executor: Executor | None = None,
+) -> Any:
+    """Estimate a density by kernel smoothing, with robust bias-corrected intervals.
+
+    The arguments are those of `lprobust`, but for these.
+
+    Parameters
+    ----------
+    formula : str
+        One variable: ``"income"``, or ``"~ np.log(income)"``.
+    neval : int, optional
+        Without `eval`, the number of quantiles from 0.1 to 0.9. 30 by default.
+    kernel : {"epa", "uni"}
+    bwselect : str or Selector, optional
+        ``"mse-dpi"``, ``"imse-dpi"``, ``"imse-rot"``, ``"ce-rot"`` or ``"ce-dpi"``.
+
+    Returns
+    -------
+    DensityResults or GroupedResults
+
+    Notes
+    -----
+    Within h of a hard limit of the variable, such as 0 for a duration, the estimate is too low.
+
+    Examples
+    --------
+    >>> lpinf.kdrobust("~ np.log(income)", engel, neval=5).params.shape
+    (5,)
+    """
+    return _fit(locals(), density=True)
+
+
+def kdbwselect(
+    formula: str,
+    data: Any,
+    eval: Any = None,
+    *,
+    neval: int | None = None,
+    rho: float = 1,
+    kernel: str | Kernel = "epa",
+    bwselect: str | Selector = "mse-dpi",
+    bwcheck: int | None = 21,
+    imsegrid: int = 30,
+    cluster: Any = None,
+    level: float = 95,
+    subset: Any = None,
+    weights: Any = None,
+    centering: str = "rbc",
+    missing: str = "drop",
+) -> BandwidthReport:
+    """Select bandwidths for a density.
+
+    The arguments are those of `kdrobust`, and `bwselect` also takes ``"all"``.
+
+    Examples
+    --------
+    >>> lpinf.kdbwselect("income", engel, neval=3).to_frame()["selector"].tolist()
+    ['mse-dpi', 'mse-dpi', 'mse-dpi']
+    """
+    return _select(locals(), density=True)

@@ -1,0 +1,1 @@
+"""Models: checked arguments and a dataset in, results out."""

@@ -1,0 +1,1 @@
+"""Inference, notes, tables and plots."""

@@ -1,0 +1,125 @@
+"""Selected bandwidths, as a table."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lpinf._types import Floats
+from lpinf.bandwidth.choice import Bandwidths
+from lpinf.results import layout, plots, tables
+from lpinf.results.description import Description
+from lpinf.results.formatting import format_numbers, point_labels
+from lpinf.results.notes import Note, call_notes, merge_notes
+from lpinf.smoothing.kernels import UNIFORM
+from lpinf.smoothing.spans import find_span
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class BandwidthReport:
+    """The bandwidths of one selector or several. It prints as a table.
+
+    Examples
+    --------
+    >>> report = lpinf.lpbwselect("foodexp ~ income", engel, eval=[600, 900])
+    >>> report.to_frame().columns[:6].tolist()
+    ['eval', 'h', 'b', 'selector', 'N', 'bound']
+    """
+
+    def __init__(self, about: Description, points: Floats, found: list[Bandwidths]) -> None:
+        self._about, self._points, self._found = about, points, found
+
+    def _notes(self) -> list[Note]:
+        return merge_notes(
+            (widths.selector, call_notes(widths.flags, self._points, self._about))
+            for widths in self._found
+        )
+
+    def _frame(self, widths: Bandwidths) -> pd.DataFrame:
+        data = self._about.data
+        kernel = UNIFORM if self._about.is_density else self._about.settings.smoother.kernel
+        return pd.DataFrame(
+            {
+                "eval": data.axis.index(self._points),
+                "h": widths.h,
+                "b": widths.b,
+                "selector": widths.selector,
+                "N": find_span(data.sample, kernel, self._points, widths.h).size,
+                "bound": np.where(widths.at_floor, "floor", np.where(widths.at_cap, "cap", "")),
+                "bias_constant": widths.bias_constant,
+                "variance_constant": widths.variance_constant,
+            }
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each selector and point.
+
+        The columns are ``eval``, ``h``, ``b``, ``selector``; ``N``, the rows in the window at h;
+        ``bound``, which is ``"floor"`` or ``"cap"`` where one of those decided h; and the
+        ``bias_constant`` and ``variance_constant`` behind h.
+        """
+        return pd.concat([self._frame(widths) for widths in self._found], ignore_index=True)
+
+    def _layout(self) -> layout.Layout:
+        about, data = self._about, self._about.data
+        facts = tables.data_facts(about, data.sample.n, data.n_dropped)
+        facts += [
+            ("Kernel", about.settings.smoother.kernel.name),
+            ("Covariance", tables.covariance_name(about)),
+        ]
+        if data.axis.is_time:
+            facts.append(("Unit of h and b", "days"))
+        labels = point_labels(data.axis, self._points)
+        if len(self._found) == 1:
+            frame = self.to_frame()
+            facts.append(("Bandwidth selector", self._found[0].selector))
+            columns = {name: format_numbers(frame[name].to_numpy()) for name in ("h", "b")}
+            columns |= {"N": [str(size) for size in frame["N"]], "Bound": list(frame["bound"])}
+            for name in ("bias_constant", "variance_constant"):
+                if frame[name].notna().any():
+                    columns[name.replace("_", " ").capitalize()] = format_numbers(
+                        frame[name].to_numpy()
+                    )
+            parts = [("", list(columns.items()))]
+        else:
+            parts = [
+                (
+                    f"Bandwidth {name}",
+                    [(w.selector, format_numbers(getattr(w, name))) for w in self._found],
+                )
+                for name in ("h", "b")
+            ]
+        grids = [
+            layout.Grid(
+                [tables.x_header(about), *(header for header, _ in part)],
+                [list(row) for row in zip(labels, *(cells for _, cells in part), strict=True)],
+                caption,
+            )
+            for caption, part in parts
+        ]
+        return layout.Layout(
+            "Bandwidth selection", facts, grids, [note.text for note in self._notes()]
+        )
+
+    def summary(self) -> Summary:
+        """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+        return self._layout().as_summary()
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw each selector's h against x, and return the Figure. Needs matplotlib."""
+        widths = {found.selector: found.h for found in self._found}
+        return plots.draw_bandwidths(
+            plots.axes_for(ax), self._about.data.axis, self._points, widths
+        )
+
+    def __repr__(self) -> str:
+        return layout.as_text(self._layout())
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(self._layout())

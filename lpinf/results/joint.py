@@ -1,0 +1,82 @@
+"""Inference on several points at once: sup-t statistics, and linear restrictions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from lpinf._checks import show
+from lpinf._types import Floats
+
+_DRAWS, _DRAWS_AT_ONCE = 40_000, 2_000
+# Directions with less than this share of the largest variance count as singular.
+_RANK_TOLERANCE = 1e-10
+
+
+def critical_value(tail: float, dof: Floats | None) -> Floats | float:
+    """Return the value that a normal or t variable exceeds with the given probability."""
+    quantile: Floats = (
+        scipy.special.ndtri(tail) if dof is None else scipy.special.stdtrit(dof, tail)
+    )
+    return -quantile
+
+
+def upper_tail(statistic: Floats, dof: Floats | None) -> Floats:
+    """Return the probability that a normal or t variable exceeds a value."""
+    tail: Floats = (
+        scipy.special.ndtr(-statistic) if dof is None else scipy.special.stdtr(dof, -statistic)
+    )
+    return tail
+
+
+def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
+    sd = np.sqrt(np.diag(covariance))
+    return covariance / sd[:, None] / sd, sd
+
+
+def largest_of_normals(covariance: Floats, seed: int) -> Floats:
+    """Draw the largest absolute standardised value; the covariance may be singular."""
+    noisy = np.diag(covariance) > 0
+    if not noisy.any():
+        return np.zeros(1)
+    values, vectors = np.linalg.eigh(_correlation(covariance[np.ix_(noisy, noisy)])[0])
+    kept = values > _RANK_TOLERANCE * values[-1]
+    # The symmetric root is unique, so the draws do not depend on the eigenvectors' signs.
+    scaled, back = vectors[:, kept] * np.sqrt(values[kept]), vectors[:, kept].T
+    generator = np.random.default_rng(seed)
+    return np.concatenate(
+        [
+            np.abs(generator.standard_normal((_DRAWS_AT_ONCE, len(values))) @ scaled @ back).max(
+                axis=1
+            )
+            for _ in range(_DRAWS // _DRAWS_AT_ONCE)
+        ]
+    )
+
+
+def read_restrictions(r_matrix: Any, n_points: int) -> tuple[Floats, Floats]:
+    """Return R and q of R theta = q, from any form that statsmodels takes."""
+    from patsy import DesignInfo, PatsyError
+
+    try:
+        design = DesignInfo([f"p{place}" for place in range(n_points)])
+        constraint = design.linear_constraint(r_matrix)
+    except (PatsyError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"r_matrix must be a matrix with a column for each of the {n_points} points, a tuple "
+            f"(matrix, values), or a string such as 'p0 = p1' that names the points p0, p1, ...; "
+            f"got {show(r_matrix)} ({getattr(error, 'message', error)})."
+        ) from None
+    if not np.isfinite(constraint.coefs).all() or not np.isfinite(constraint.constants).all():
+        raise ValueError("r_matrix must be finite; it has a NaN or an infinite value.")
+    return constraint.coefs, constraint.constants[:, 0]
+
+
+def wald_statistic(effect: Floats, covariance: Floats) -> tuple[float, int]:
+    """Return the quadratic form and its rank, leaving out redundant restrictions."""
+    correlation, sd = _correlation(covariance)
+    values, vectors = np.linalg.eigh(correlation)
+    kept = values > _RANK_TOLERANCE * values[-1]
+    return float(np.sum(((effect / sd) @ vectors[:, kept]) ** 2 / values[kept])), int(kept.sum())

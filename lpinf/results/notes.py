@@ -1,0 +1,195 @@
+"""The one place where flags become warnings and summary notes, once for each cause."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from lpinf._causes import Cause, Flags
+from lpinf._types import Floats
+from lpinf.results.description import Description
+from lpinf.results.formatting import name_points
+
+
+class LpinfWarning(UserWarning):
+    """The base of all of lpinf's warnings. Each is also a note under the summary.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", lpinf.LpinfWarning)
+    ...     res = lpinf.lprobust("foodexp ~ income", engel, eval=6000)
+    """
+
+
+class ArgumentWarning(LpinfWarning):
+    """An argument was replaced or ignored, such as ``vce="nn"`` with clusters."""
+
+
+class BandwidthWarning(LpinfWarning):
+    """The ``bwcheck`` floor overrode a bandwidth, or is more than the sample has rows."""
+
+
+class EstimationWarning(LpinfWarning):
+    """An estimate or a standard error does not exist, or is degenerate."""
+
+
+class ExtrapolationWarning(LpinfWarning):
+    """An evaluation point lies outside the range of x."""
+
+
+class MassPointsWarning(LpinfWarning):
+    """x has few distinct values, or a spike. ``masspoints="off"`` silences it."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """A sentence for the reader; it is a warning too if it has a category."""
+
+    key: str
+    text: str
+    category: type[LpinfWarning] | None = None
+
+
+_SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
+    Cause.NOT_ESTIMABLE: (
+        EstimationWarning,
+        "Not estimable at {where}: the window holds too few distinct values, so the result is NaN. "
+        "Widen h, or keep the bwcheck floor on.",
+    ),
+    Cause.EXTRAPOLATION: (
+        ExtrapolationWarning,
+        "Extrapolation at {where}, outside the range of the data.",
+    ),
+    Cause.USER_BANDWIDTH_FLOORED: (
+        BandwidthWarning,
+        "The given bandwidth was raised to the floor of {floor} rows at {where}. "
+        "bwcheck=None turns the floor off.",
+    ),
+    Cause.SELECTED_BANDWIDTH_FLOORED: (
+        None,
+        "h is at the floor of {floor} rows (bwcheck) at {where}.",
+    ),
+    Cause.PILOT_VARIANCE: (
+        None,
+        "Some of the selector's pilot windows have one cluster or a leverage of 1; their "
+        "variances come from nearest neighbours.",
+    ),
+    Cause.NOISE_FREE: (
+        EstimationWarning,
+        "{y} is constant or a noise-free polynomial in {x}: the fit is exact, with standard "
+        "errors of 0.",
+    ),
+    Cause.NO_VARIATION: (
+        EstimationWarning,
+        "{y} shows no noise in the window at {where}, so a standard error is 0 and says nothing "
+        "about sampling error. Widen h.",
+    ),
+    Cause.NO_STANDARD_ERROR: (
+        EstimationWarning,
+        "No standard error (NaN) at {where}: a row has a leverage of 1, or the window has too few "
+        "rows. Widen h, or use vce='nn' if there are no clusters.",
+    ),
+    Cause.SINGLE_CLUSTER: (
+        EstimationWarning,
+        "No standard error (NaN) at {where}: the window holds a single cluster.",
+    ),
+    Cause.PSEUDO_INVERSE: (
+        EstimationWarning,
+        "One cluster alone determines part of the fit at {where}, so I - H is singular and its "
+        "pseudo-inverse was used. The standard error may be too small.",
+    ),
+    Cause.DENSITY_BOUNDARY: (
+        None,
+        "The window reaches past the data at {where}. If {x} has a hard limit there, the density "
+        "is underestimated.",
+    ),
+    Cause.DENSITY_TIES: (
+        MassPointsWarning,
+        "Mass points: {x} has only a few distinct values in the window at {where}, so it may have "
+        "no density.",
+    ),
+}
+_MASS_POINT_CLAUSES = {
+    Cause.FEW_DISTINCT: "the window at h has fewer than {needed} distinct values at {where}",
+    Cause.SPIKE: "a spike makes the IQR 0, so the pilot bandwidth uses the standard deviation",
+    Cause.WIDENED: "the selector widened windows until their fits were identified",
+    Cause.LOWER_ORDER_PILOT: "the selector fell back to a pilot of lower order",
+}
+
+
+def flag_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
+    """Return a note for each cause that was flagged."""
+    data, settings = about.data, about.settings
+    facts = {
+        "x": data.names.x,
+        "y": data.names.y,
+        "floor": min(settings.bwcheck or 0, data.sample.n),
+        "needed": settings.smoother.p + 5,
+    }
+
+    def fill(template: str, cause: Cause) -> str:
+        return template.format(where=name_points(data.axis, points, flags[cause]), **facts)
+
+    notes = [
+        Note(cause.name, fill(template, cause), category)
+        for cause, (category, template) in _SENTENCES.items()
+        if cause in flags
+    ]
+    clauses = [fill(text, cause) for cause, text in _MASS_POINT_CLAUSES.items() if cause in flags]
+    if clauses:
+        text = f"Mass points or gaps in {data.names.x}: {'; '.join(clauses)}."
+        notes.append(Note("MASS_POINTS", text, MassPointsWarning))
+    return [n for n in notes if about.check_mass_points or n.category is not MassPointsWarning]
+
+
+def call_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
+    """Return the notes of a whole call: on its rows, its arguments and its points."""
+    data, bwcheck, notes = about.data, about.settings.bwcheck, []
+    if data.n_dropped:
+        rows = "1 row was" if data.n_dropped == 1 else f"{data.n_dropped:,} rows were"
+        notes.append(Note("DROPPED", f"{rows} dropped for missing values."))
+    if data.n_weightless:
+        notes.append(Note("WEIGHTLESS", f"Rows of weight 0 are left out: {data.n_weightless:,}."))
+    notes += [Note(remark, remark, ArgumentWarning) for remark in about.remarks]
+    if bwcheck is not None and bwcheck > data.sample.n:
+        text = (
+            f"There are only {data.sample.n} rows, fewer than bwcheck={bwcheck}, so the floor takes "
+            "in all of them and no bandwidth is narrower. bwcheck=None turns the floor off."
+        )
+        notes.append(Note("FEW_ROWS", text, BandwidthWarning))
+        floored = (Cause.USER_BANDWIDTH_FLOORED, Cause.SELECTED_BANDWIDTH_FLOORED)
+        flags = {cause: where for cause, where in flags.items() if cause not in floored}
+    return notes + flag_notes(flags, points, about)
+
+
+def merge_notes(labelled: Iterable[tuple[str, list[Note]]]) -> list[Note]:
+    """Join the notes of several groups or selectors into one for each cause."""
+    parts = list(labelled)
+    merged = []
+    for key in dict.fromkeys(note.key for _, notes in parts for note in notes):
+        found = [(label, note) for label, notes in parts for note in notes if note.key == key]
+        text = found[0][1].text
+        if len(found) < len(parts) or any(note.text != text for _, note in found):
+            text = " ".join(f"({label}) {note.text}" for label, note in found[:3])
+            text += f" Likewise in {len(found) - 3} more." * (len(found) > 3)
+        merged.append(Note(key, text, found[0][1].category))
+    return merged
+
+
+def warn(notes: Iterable[Note]) -> None:
+    """Raise the notes that are warnings, at the line that called lpinf."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and (
+        frame.f_code.co_filename.startswith(package)
+        or frame.f_globals.get("__name__") == "functools"
+    ):
+        frame, level = frame.f_back, level + 1
+    for note in notes:
+        if note.category is not None:
+            warnings.warn(note.text, note.category, stacklevel=level)

@@ -1,0 +1,183 @@
+"""Running replications, on any executor, and tallying them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpinf import _checks
+from lpinf._progress import run_tasks
+from lpinf._types import Floats
+from lpinf.data.dataset import RowOptions, read_arrays
+from lpinf.models.local_poly import MODELS, LocalPoly, make_smoother
+from lpinf.models.options import FitOptions, gather
+from lpinf.results.curve import LocalPolyResults
+from lpinf.simulation.designs import Design, paper_design
+from lpinf.smoothing.centering import CENTERINGS, Smoother
+
+# Replications in one task. It is fixed, so that the answer does not depend on the workers.
+_PER_TASK = 25
+_VERDICTS = ("ok", "uncertain", "biased")
+_MODEL_ARGUMENTS = {"p": None, "deriv": 0, "kernel": "epa", "centering": "rbc"}
+
+
+@dataclass(frozen=True)
+class _Method:
+    model: type[LocalPoly]
+    smoother: Smoother
+    options: FitOptions
+    truth: Floats
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any], design: Design) -> _Method:
+        known = {field.name for field in fields(FitOptions)} - {"eval", "neval"} | set(
+            _MODEL_ARGUMENTS
+        )
+        for name in set(arguments) - known:
+            raise TypeError(
+                f"A method takes the arguments {', '.join(sorted(known))}; got {name!r}."
+            )
+        given = {**_MODEL_ARGUMENTS, **arguments}
+        smoother = make_smoother(given["p"], given["deriv"], given["kernel"])
+        model = _checks.choice("centering", given["centering"], MODELS)
+        return cls(model, smoother, gather(FitOptions, given), design.truth(smoother.deriv))
+
+
+@dataclass(frozen=True)
+class _Task:
+    design: Design
+    methods: list[_Method]
+    n: int
+    replications: range
+    seed: int
+    diagnostics: bool
+
+
+def _outcomes(res: LocalPolyResults, truth: Floats, diagnostics: bool) -> dict[str, Any]:
+    alpha = res._alpha(None)
+    found: dict[str, Any] = {"mean_h": res._estimates.h}
+    for centering in CENTERINGS:
+        lower, upper = res._with_centering(centering)._limits(alpha / 2).T
+        found[f"coverage_{centering}"] = (lower <= truth) & (truth <= upper)
+        found[f"length_{centering}"] = upper - lower
+    found["coverage"], found["length"] = (
+        found[f"{key}_{res.centering}"] for key in ("coverage", "length")
+    )
+    found["failed"] = np.isnan(found["length"])
+    if diagnostics:
+        diagnosis = res._diagnose(alpha)
+        found["predicted_coverage"] = diagnosis.predicted
+        for word in _VERDICTS:
+            found[f"share_{word}"] = diagnosis.verdict == word
+            found[f"coverage_if_{word}"] = np.where(
+                diagnosis.verdict == word, found["coverage"], np.nan
+            )
+    return found
+
+
+def _run(task: _Task) -> tuple[list[str], Floats]:
+    """Return the outcomes' names, and their values by replication, method, outcome and point."""
+    points, values = np.array(task.design.points), []
+    for replication in task.replications:
+        drawn = task.design.draw(np.random.default_rng([task.seed, task.n, replication]), task.n)
+        data = read_arrays(drawn["y"], drawn["x"], gather(RowOptions, drawn))
+        found = [
+            _outcomes(
+                m.model._of(data, m.smoother)._fit(m.options, points), m.truth, task.diagnostics
+            )
+            for m in task.methods
+        ]
+        values.append([list(outcomes.values()) for outcomes in found])
+    return list(found[0]), np.array(values, dtype=float)
+
+
+def simulate(
+    design: Design | None = None,
+    n: int | Sequence[int] = 500,
+    replications: int = 1000,
+    *,
+    methods: Mapping[str, Mapping[str, Any]] | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    diagnostics: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Measure the coverage and length of intervals by simulation.
+
+    Parameters
+    ----------
+    design : Design, optional
+        The paper's by default.
+    n : int or sequence of int
+        Sample sizes.
+    replications : int
+    methods : mapping, optional
+        From a name to arguments of `lprobust`, to compare several methods on the same samples.
+    seed : int
+    executor : concurrent.futures.Executor, optional
+        The answer is the same on any executor, with any number of workers.
+    diagnostics : bool
+        Whether to tally ``coverage_error()`` too.
+    **options
+        Arguments of `lprobust` for all methods, such as ``deriv`` or ``bwselect``. An unknown
+        one is refused.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``n``, ``method`` and ``eval``, with the ``coverage``, its Monte Carlo
+        standard error ``mc_error``, the mean ``length`` and ``mean_h``; coverage and length for
+        either centering; and the share of intervals that ``failed`` to exist, which count as not
+        covering. `diagnostics` adds the mean ``predicted_coverage``, and for each verdict its
+        share and the coverage under it.
+
+    Examples
+    --------
+    >>> table = lpinf.simulation.simulate(n=200, replications=20, bwselect="mse-dpi")
+    >>> table[["eval", "coverage", "mc_error", "length", "mean_h"]].shape
+    (6, 5)
+    """
+    design = paper_design() if design is None else design
+    if not isinstance(design, Design):
+        raise TypeError(
+            f"design must be a Design, such as paper_design(); got {_checks.show(design)}."
+        )
+    sizes = [_checks.integer("n", size, 2) for size in np.atleast_1d(n)]
+    total, seed = _checks.integer("replications", replications, 1), _checks.integer("seed", seed, 0)
+    bwselect = options.get("bwselect")
+    named = methods or {bwselect if isinstance(bwselect, str) else "lprobust": {}}
+    prepared = [_Method.of({**options, **arguments}, design) for arguments in named.values()]
+    starts, diagnostics = range(0, total, _PER_TASK), _checks.flag("diagnostics", diagnostics)
+    tasks = [
+        _Task(
+            design, prepared, size, range(start, min(start + _PER_TASK, total)), seed, diagnostics
+        )
+        for size in sizes
+        for start in starts
+    ]
+    done, frames = run_tasks(_run, tasks, executor, "Simulating"), []
+    for place, size in enumerate(sizes):
+        values = np.concatenate([part for _, part in done[place * len(starts) :][: len(starts)]])
+        counts = np.sum(~np.isnan(values), axis=0)
+        means = np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
+        for name, method, outcomes in zip(named, prepared, means, strict=True):
+            tally = dict(zip(done[0][0], outcomes, strict=True))
+            coverage = tally.pop("coverage")
+            first = {
+                "design": design.name,
+                "n": size,
+                "method": name,
+                "deriv": method.smoother.deriv,
+                "eval": design.points,
+                "truth": method.truth,
+                "coverage": coverage,
+                "mc_error": np.sqrt(coverage * (1 - coverage) / total),
+                "length": tally.pop("length"),
+            }
+            frames.append(pd.DataFrame(first | tally).assign(replications=total))
+    return pd.concat(frames, ignore_index=True)

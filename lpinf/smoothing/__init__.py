@@ -1,0 +1,1 @@
+"""Kernels, windows and local polynomial fits. Arrays only."""

@@ -1,0 +1,129 @@
+"""The local polynomial fit, for a batch of windows."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from lpinf._types import Floats, Mask
+from lpinf.smoothing.kernels import UNIFORM, Kernel
+from lpinf.smoothing.sample import ROUNDING, Sample
+from lpinf.smoothing.spans import find_span
+from lpinf.smoothing.windows import BlockWindows, Windows, dot
+
+# Relative to y, anything smaller than this is what rounding left of an exact 0.
+NEGLIGIBLE = 32 * ROUNDING
+
+
+class LocalFit:
+    """Weighted least squares on polynomials that are orthonormal in each window.
+
+    The basis comes from Arnoldi's process, which stays accurate where the normal equations fail
+    (long tails, high degrees). It is nested, so one fit serves every degree up to its own.
+    """
+
+    def __init__(self, windows: Windows, kernel: Kernel, h: Floats, degree: int) -> None:
+        self.windows, self.degree = windows, degree
+        self.span = find_span(windows.sample, kernel, windows.points, h)
+        u = np.abs(windows.distance) / h[:, None]
+        self.kernel_values = kernel.function(np.minimum(u, kernel.support, out=u))
+        if np.any(self.span.size < np.maximum(windows.span.size, 1)):
+            self.kernel_values = self.kernel_values * windows.within(self.span)
+        self.mass = self.kernel_values * windows.mass(1)
+        x = windows.sample.x
+        extent = np.maximum(
+            windows.points - x.take(self.span.start, mode="clip"),
+            x.take(self.span.stop - 1, mode="clip") - windows.points,
+        )
+        self._unit = np.where(extent > 0, np.minimum(extent, h), h)
+        self._orthonormalise()
+        if isinstance(windows, BlockWindows):
+            top = self.basis[:, -1]
+            windows.check_cancellation(
+                np.ones(len(h)), windows.mass(1), self.kernel_values * top * top
+            )
+            windows.inexact |= ~self.identified(degree) | (self.span.distinct <= degree + 1)
+
+    def _orthonormalise(self) -> None:
+        mass, size = self.mass, self.degree + 1
+        u = self.windows.distance / self._unit[:, None]
+        self.basis = basis = np.empty((len(u), size, u.shape[1]))
+        # taylor[:, k, j] is the coefficient of u^j in basis polynomial k.
+        self._taylor = taylor = np.zeros((len(u), size, size))
+        total = mass.sum(axis=1)
+        alive = (self.span.distinct > 0) & (total > 1e-280)
+        taylor[:, 0, 0] = alive / np.sqrt(np.where(alive, total, 1))
+        basis[:, 0] = taylor[:, :1, 0]
+        self._rank = alive.astype(int)
+        for k in range(1, size):
+            vector = u * basis[:, k - 1]
+            taylor[:, k, 1:] = taylor[:, k - 1, :-1]
+            weighted, removed = mass * vector, np.zeros(len(u))
+            for _ in range(2):
+                overlap = (basis[:, :k] @ weighted[..., None])[..., 0]
+                vector -= combine(overlap, basis[:, :k])
+                taylor[:, k] -= combine(overlap, taylor[:, :k])
+                removed += dot(overlap, overlap)
+                weighted = mass * vector
+                norm = dot(weighted, vector)
+                # A second sweep restores the orthogonality that cancellation cost the first.
+                if k < 6 and np.all(norm >= 0.03 * removed):
+                    break
+            alive = alive & (self.span.distinct > k) & (norm > 1e-28 * removed)
+            scale = (alive / np.sqrt(np.where(alive, norm, 1)))[:, None]
+            np.multiply(vector, scale, out=basis[:, k])
+            taylor[:, k] *= scale
+            self._rank += alive
+
+    def identified(self, degree: int) -> Mask:
+        """Tell which windows determine a polynomial of this degree."""
+        return self._rank > degree
+
+    def _functional(self, degree: int, power: int, unit: Floats | float) -> Floats:
+        return self._taylor[:, : degree + 1, power] * ((unit / self._unit) ** power)[:, None]
+
+    def equivalent_kernel(self, degree: int, power: int, unit: Floats | float) -> Floats:
+        """Return the weights, per unit of mass, of the coefficient on ((x - c) / unit)^power."""
+        functional = self._functional(degree, power, unit)
+        return self.kernel_values * combine(functional, self.basis[:, : degree + 1])
+
+    def coefficient(self, degree: int, power: int, unit: Floats | float) -> Floats:
+        """Return the coefficient on ((x - c) / unit)^power."""
+        return dot(self._functional(degree, power, unit), self._projections[:, : degree + 1])
+
+    @cached_property
+    def _projections(self) -> Floats:
+        response = self.kernel_values * self.windows.mass(1, 1)
+        projections: Floats = (self.basis @ response[..., None])[..., 0]
+        size = np.abs(projections).max(axis=1, keepdims=True)
+        return projections * (np.abs(projections) > NEGLIGIBLE * size)
+
+    def fitted(self, degree: int) -> Floats:
+        """Return the fitted polynomial at every atom."""
+        return combine(self._projections[:, : degree + 1], self.basis[:, : degree + 1])
+
+    def centre_weight(self, degree: int) -> Floats:
+        """Return the leverage, per unit of mass, of a row at the evaluation point itself."""
+        at_centre = self._taylor[:, : degree + 1, 0]
+        return dot(at_centre, at_centre)
+
+    def leverage(self, degree: int) -> Floats:
+        """Return the diagonal of the hat matrix."""
+        basis = self.basis[:, : degree + 1]
+        squares: Floats = np.einsum("pka,pka->pa", basis, basis)
+        return self.mass * squares
+
+
+def combine(coefficients: Floats, vectors: Floats) -> Floats:
+    """Return each window's linear combination of its vectors."""
+    if vectors.shape[1] == 1:
+        return coefficients * vectors[:, 0]
+    return (coefficients[:, None, :] @ vectors)[:, 0]
+
+
+def whole_sample_fit(sample: Sample, degree: int) -> LocalFit:
+    """Return the ordinary polynomial regression on all rows, as a batch of one window."""
+    centre, h = sample.x[sample.n // 2 :][:1], np.array([2 * sample.range])
+    span = find_span(sample, UNIFORM, centre, h)
+    return LocalFit(Windows.of_rows(sample, np.zeros(1, np.intp), centre, span), UNIFORM, h, degree)

@@ -1,0 +1,118 @@
+"""Kernel functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpinf import _checks
+from lpinf._types import Floats
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A symmetric kernel of your own, to pass as ``kernel=``.
+
+    Parameters
+    ----------
+    name : str
+        Shown in summaries.
+    function : callable
+        K(u) for an array of u between 0 and `support`; positive short of `support`.
+    pilot_constant : float
+        The normal-reference constant C in the selectors' pilot bandwidth, C sd n^(-1/5).
+    support : float
+        K is 0 beyond this distance.
+    degree : int, optional
+        Give it only if K is a polynomial in ``abs(u)``. Large samples are then much faster.
+
+    Examples
+    --------
+    >>> biweight = lpinf.Kernel("biweight", lambda u: 15 / 16 * (1 - u**2) ** 2, 2.78, degree=4)
+    >>> res = lpinf.lprobust("foodexp ~ income", engel, eval=800, h=300, kernel=biweight)
+    >>> res.model.kernel.name
+    'biweight'
+    """
+
+    name: str
+    function: Callable[[Floats], Floats]
+    pilot_constant: float = 2.34
+    support: float = 1.0
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("pilot_constant", "support"):
+            if _checks.real(name, getattr(self, name)) <= 0:
+                raise ValueError(f"{name} must be positive; got {getattr(self, name)}.")
+        if self.degree is not None:
+            _checks.integer("degree", self.degree, 0)
+        grid = np.linspace(0, self.support, 33)[:-1]
+        values = np.asarray(self.function(grid), dtype=float)
+        if values.shape != grid.shape or not np.all(np.isfinite(values) & (values > 0)):
+            raise ValueError(
+                f"The function of kernel {self.name!r} must return one positive value for each u "
+                f"in [0, {self.support:g})."
+            )
+
+    def __call__(self, u: Floats) -> Floats:
+        """Evaluate the kernel at any u."""
+        distance = np.abs(u)
+        return self.function(np.minimum(distance, self.support)) * (distance <= self.support)
+
+
+def _epanechnikov(u: Floats) -> Floats:
+    return 0.75 * (1 - u * u)
+
+
+def _uniform(u: Floats) -> Floats:
+    return np.full_like(u, 0.5)
+
+
+def _triangular(u: Floats) -> Floats:
+    return 1 - u
+
+
+def _gaussian(u: Floats) -> Floats:
+    return np.exp(-0.5 * u * u) / math.sqrt(2 * math.pi)
+
+
+EPANECHNIKOV = Kernel("epanechnikov", _epanechnikov, 2.34, degree=2)
+UNIFORM = Kernel("uniform", _uniform, 1.843, degree=0)
+TRIANGULAR = Kernel("triangular", _triangular, 2.576, degree=1)
+# The normal density underflows at this distance, so the rows of positive weight end here.
+GAUSSIAN = Kernel("gaussian", _gaussian, 1.06, support=38.568)
+
+_BUILT_IN = (EPANECHNIKOV, UNIFORM, TRIANGULAR, GAUSSIAN)
+_BY_NAME = {name: kernel for kernel in _BUILT_IN for name in (kernel.name[:3], kernel.name)}
+
+
+def resolve_kernel(kernel: str | Kernel) -> Kernel:
+    """Return the kernel that a name or an object stands for."""
+    found: Kernel = (
+        kernel if isinstance(kernel, Kernel) else _checks.choice("kernel", kernel, _BY_NAME)
+    )
+    return found
+
+
+def includes_edge(kernel: Kernel) -> bool:
+    """Tell whether a row at the very edge of the support has weight."""
+    at_centre, at_edge = kernel.function(np.array([0.0, kernel.support]))
+    return bool(at_edge > 1e-12 * at_centre)
+
+
+def reach(kernel: Kernel) -> float:
+    """Return the distance, in bandwidths, within which rows have weight that counts."""
+    return 6.0 if kernel == GAUSSIAN else kernel.support
+
+
+def quadrature(kernel: Kernel, upper: float | None = None) -> tuple[Floats, Floats]:
+    """Return Gauss-Legendre nodes and weights for integrals over u >= 0."""
+    if upper is None:
+        upper = 14.0 if kernel == GAUSSIAN else kernel.support
+    return (_NODES + 1) * upper / 2, _WEIGHTS * upper / 2
+
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)

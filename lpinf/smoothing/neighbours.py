@@ -1,0 +1,112 @@
+"""Nearest neighbours in x, and the residuals from their mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpinf._types import Floats, Ints
+from lpinf.smoothing.sample import ROUNDING, Sample
+
+_CHUNK = 16_384
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The cells from `first` to `last`, which hold a row and its `count` neighbours."""
+
+    first: Ints
+    last: Ints
+    count: Ints
+    y_total: Floats
+
+
+def find_neighbours(
+    sample: Sample, cells: Ints, first_cell: Ints | int, stop_cell: Ints | int, matches: int
+) -> Neighbourhood:
+    """Grow each cell's neighbourhood, within the given cells, until it has enough matches."""
+    values, counts = sample.values, sample.counts
+    y_totals = sample.derive("cell y", lambda: sample.cell_sums(sample.y))
+    centre, first, last = values[cells], cells, cells
+    count, y_total = counts[cells] - 1, y_totals[cells]
+    for _ in range(matches):
+        short = count < matches
+        can_left, can_right = short & (first > first_cell), short & (last + 1 < stop_cell)
+        if not (can_left.any() or can_right.any()):
+            break
+        left, right = first - can_left, last + can_right
+        below, above = values[left], values[right]
+        lead = (above - centre) - (centre - below)
+        slack = sample.tolerance(np.maximum(-below, above))
+        go_left = can_left & (~can_right | (lead >= -slack))
+        go_right = can_right & (~can_left | (lead <= slack))
+        count = count + go_left * counts[left] + go_right * counts[right]
+        y_total = y_total + go_left * y_totals[left] + go_right * y_totals[right]
+        first, last = first - go_left, last + go_right
+    return Neighbourhood(first, last, count, y_total)
+
+
+def _residual(y: Floats, y_total: Floats, count: Ints | int) -> Floats:
+    gap = (count + 1) * y - y_total
+    # Equal responses must give exactly 0, or selectors would work on rounding error.
+    gap *= np.abs(gap) > 4 * ROUNDING * np.abs(y_total)
+    residual: Floats = gap / np.sqrt(np.maximum(count * (count + 1.0), 1))
+    return residual
+
+
+def window_residuals(
+    sample: Sample, rows: Ints, first_cell: Ints | int, stop_cell: Ints | int, matches: int
+) -> Floats:
+    """Return the residuals of some rows, with neighbours sought in the given cells alone."""
+    near = find_neighbours(sample, sample.cell_of(rows), first_cell, stop_cell, matches)
+    return _residual(sample.y[rows], near.y_total, near.count)
+
+
+def sample_residuals(sample: Sample, matches: int) -> Floats:
+    """Return every row's residual, with neighbours sought in the whole sample."""
+    return sample.derive(("nn residuals", matches), lambda: _all_residuals(sample, matches))
+
+
+def _all_residuals(sample: Sample, matches: int) -> Floats:
+    n, n_cells = sample.n, len(sample.values)
+    residuals, pending = np.empty(n), np.ones(n, dtype=bool)
+    if n > 1000 and n_cells > n // 2:
+        for start in range(matches + 1, n - matches - 1, _CHUNK):
+            chunk = slice(start, min(start + _CHUNK, n - matches - 1))
+            residuals[chunk], pending[chunk] = _untied_residuals(sample, chunk, matches)
+    if n_cells <= n // 2:
+        near = find_neighbours(sample, np.arange(n_cells), 0, n_cells, matches)
+        return _residual(
+            sample.y, np.repeat(near.y_total, sample.counts), np.repeat(near.count, sample.counts)
+        )
+    remaining = np.flatnonzero(pending)
+    for start in range(0, len(remaining), _CHUNK):
+        rows = remaining[start : start + _CHUNK]
+        residuals[rows] = window_residuals(sample, rows, 0, n_cells, matches)
+    return residuals
+
+
+def _untied_residuals(sample: Sample, chunk: slice, matches: int) -> tuple[Floats, Floats]:
+    """Return residuals by slicing alone, and which of them a tie may have made wrong.
+
+    The k-th row to the left is a neighbour just when it is nearer than the (matches + 1 - k)-th
+    to the right, so no search is needed.
+    """
+
+    def shifted(column: Floats, by: int) -> Floats:
+        return column[chunk.start + by : chunk.stop + by]
+
+    x, y = sample.x, sample.y
+    slack = 2 * sample.tolerance(np.abs(x[[chunk.start - matches, chunk.stop + matches]])).max()
+    twice, y_total = 2 * x[chunk], y[chunk].copy()
+    nearest_tie = np.full(len(twice), np.inf)
+    for k in range(1, matches + 1):
+        lead = shifted(x, matches + 1 - k) + shifted(x, -k) - twice
+        y_total += np.where(lead > 0, shifted(y, -k), shifted(y, matches + 1 - k))
+        np.minimum(nearest_tie, np.abs(lead), out=nearest_tie)
+    doubtful = nearest_tie <= slack
+    if sample.has_ties:
+        for k in range(-matches - 1, matches + 1):
+            doubtful |= shifted(x, k) == shifted(x, k + 1)
+    return _residual(y[chunk], y_total, matches), doubtful

@@ -1,0 +1,93 @@
+"""Run a computation over all windows, by block sums where they are exact and else by rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpinf._progress import progress
+from lpinf._types import Floats, Ints
+from lpinf.smoothing.blocks import LEAF_ROWS, block_tree
+from lpinf.smoothing.kernels import GAUSSIAN, Kernel
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.spans import find_span
+from lpinf.smoothing.windows import BlockWindows, Windows, batches, scatter
+
+# Atoms in a batch: enough to hide numpy's overhead, few enough for the processor's cache.
+BATCH_ATOMS = 32_768
+MIN_ROWS_FOR_BLOCKS = 5 * LEAF_ROWS
+# On a block narrower than this share of h, the Gaussian kernel is a polynomial to 1e-14.
+_GAUSSIAN_BLOCK_WIDTH = 0.4
+_GAUSSIAN_DEGREE = 16
+
+
+@dataclass(frozen=True)
+class Summand:
+    """The form of the terms that a computation sums: K^kernel_power times a polynomial in x.
+
+    `margin` rows at each end of a window are needed one by one.
+    """
+
+    degree: int
+    kernel_power: int = 1
+    margin: int = 0
+
+
+def over_windows(
+    sample: Sample,
+    kernel: Kernel,
+    points: Floats,
+    bandwidths: Sequence[Floats],
+    compute: Callable[[Windows], Sequence[Floats]],
+    summand: Summand | None,
+) -> list[Floats]:
+    """Collect per-point results of `compute`, on the window of the widest of the bandwidths.
+
+    Without a `summand`, the computation needs the rows themselves.
+    """
+    span = find_span(sample, kernel, points, np.max(bandwidths, axis=0))
+    by_rows = np.ones(len(points), dtype=bool)
+    parts: list[tuple[Ints, Sequence[Floats]]] = []
+
+    large = np.flatnonzero(span.size >= MIN_ROWS_FOR_BLOCKS)
+    if summand is not None and len(large) and (kernel.degree is not None or kernel == GAUSSIAN):
+        if kernel.degree is None:
+            degree = max(summand.degree, _GAUSSIAN_DEGREE)
+            max_width = _GAUSSIAN_BLOCK_WIDTH * np.min(bandwidths, axis=0)
+            n_blocks = 3 * np.minimum(sample.range / max_width, 400)
+        else:
+            degree = summand.degree + summand.kernel_power * kernel.degree
+            max_width, n_blocks = np.full(len(points), np.inf), np.full(len(points), 16.0)
+        tree = block_tree(sample, degree)
+        # A polynomial in |u| is one polynomial on each side of the point.
+        cuts = [np.searchsorted(sample.x, points)] if _has_kink(kernel) else []
+        for h in bandwidths if len(bandwidths) > 1 else ():
+            inner = find_span(sample, kernel, points, h)
+            cuts += [inner.start, inner.stop]
+        atoms = (2 * LEAF_ROWS + tree.n_nodes * n_blocks[large]).astype(np.intp)
+        work = list(batches(large, atoms, 2 * BATCH_ATOMS))
+        for index in progress(work, len(work), "Fitting"):
+            windows: Windows = BlockWindows(
+                sample,
+                index,
+                points[index],
+                span[index],
+                tree,
+                summand.margin,
+                [cut[index] for cut in cuts],
+                max_width[index],
+            )
+            parts.append((index, compute(windows)))
+            by_rows[index] = windows.inexact
+
+    work = list(batches(np.flatnonzero(by_rows), span.size[by_rows], BATCH_ATOMS))
+    for index in progress(work, len(work), "Fitting"):
+        parts.append((index, compute(Windows.of_rows(sample, index, points[index], span[index]))))
+    return scatter(len(points), parts)
+
+
+def _has_kink(kernel: Kernel) -> bool:
+    half = np.array([kernel.support / 2])
+    return bool(kernel.function(half)[0] != kernel.function(-half)[0])

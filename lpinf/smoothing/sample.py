@@ -1,0 +1,137 @@
+"""The sorted sample on which all numerical work is done."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lpinf._types import Floats, Ints
+
+T = TypeVar("T")
+
+# Distances that agree to this relative precision are equal: years and decades must tie alike.
+ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Rows in order of x, all finite and of positive weight.
+
+    `y` is measured from `y_origin`, so that a large constant costs no digits. A *cell* is the
+    run of rows that share one x: cell k has the value `values[k]`, and begins at row `starts[k]`.
+    """
+
+    x: Floats
+    y: Floats
+    y_origin: float
+    weights: Floats | None
+    clusters: Ints | None
+    n_clusters: int
+    values: Floats
+    starts: Ints
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def from_sorted(
+        cls,
+        x: Floats,
+        y: Floats,
+        weights: Floats | None = None,
+        clusters: Ints | None = None,
+        n_clusters: int = 0,
+    ) -> Sample:
+        """Build a sample; values of x that differ only by rounding become ties."""
+        gaps = np.diff(x)
+        close = np.flatnonzero(gaps <= ROUNDING * max(-x[0], x[-1]))
+        tied = close[gaps[close] <= ROUNDING * np.maximum(np.abs(x[close]), _magnitude(x))]
+        values, starts = x, np.arange(len(x) + 1)
+        if len(tied):
+            starts = np.delete(starts, tied + 1)
+            values = x[starts[:-1]]
+            x = np.repeat(values, np.diff(starts)) if gaps[tied].any() else x
+        if weights is not None:
+            weights = weights / weights.max()
+            weights /= weights.mean()
+        sample = cls(x, y, 0.0, weights, clusters, n_clusters, values, starts)
+        return sample.with_response(y)
+
+    def with_response(self, y: Floats) -> Sample:
+        """Return the same rows with another y."""
+        spread_out = np.sort(y[:: max(1, len(y) // 101)])
+        origin = float(spread_out[len(spread_out) // 2])
+        return replace(self, y=y - origin, y_origin=origin)
+
+    def unweighted(self) -> Sample:
+        """Return the same rows without their weights."""
+        if self.weights is None:
+            return self
+        return self.derive("unweighted", lambda: replace(self, weights=None))
+
+    def derive(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute a function of the sample once, and keep it."""
+        if key not in self._derived:
+            self._derived[key] = compute()
+        value: T = self._derived[key]
+        return value
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_derived": {}}
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return len(self.x)
+
+    @property
+    def range(self) -> float:
+        """The distance from the smallest x to the largest."""
+        return float(self.x[-1] - self.x[0])
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether any two rows share their x."""
+        return len(self.values) < self.n
+
+    @property
+    def counts(self) -> Ints:
+        """The number of rows in each cell."""
+        if not self.has_ties:
+            return np.broadcast_to(np.intp(1), self.n)
+        return self.derive("counts", lambda: np.diff(self.starts))
+
+    def cell_sums(self, column: Floats) -> Floats:
+        """Sum a column within each cell."""
+        return np.add.reduceat(column, self.starts[:-1]) if self.has_ties else column
+
+    def cell_of(self, rows: Ints) -> Ints:
+        """Return the cell of each row."""
+        return np.searchsorted(self.starts, rows, "right") - 1 if self.has_ties else rows
+
+    def tolerance(self, size: Floats) -> Floats:
+        """Return the rounding error of a distance between values of x of the given size."""
+        return ROUNDING * np.maximum(size, _magnitude(self.x))
+
+    def quantile(self, shares: Floats) -> Floats:
+        """Return linearly interpolated quantiles of x, without another sort."""
+        position = shares * (self.n - 1)
+        below = np.minimum(position.astype(np.intp), self.n - 2)
+        return self.x[below] + (position - below) * (self.x[below + 1] - self.x[below])
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation of x."""
+        return self.derive("sd", lambda: float(np.std(self.x, ddof=1)))
+
+    @property
+    def iqr(self) -> float:
+        """The interquartile range of x."""
+        lower, upper = self.quantile(np.array([0.25, 0.75]))
+        return float(upper - lower)
+
+
+def _magnitude(x: Floats) -> float:
+    """Return a typical |x|. A value near 0 carries the rounding of the shift that put it there."""
+    return float(max(abs(x[len(x) // 4]), abs(x[3 * len(x) // 4])))

@@ -1,0 +1,91 @@
+"""Which rows a bandwidth takes in, and how wide it must be to take in enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpinf._types import Floats, Ints, Mask
+from lpinf.smoothing.kernels import Kernel, includes_edge, reach
+from lpinf.smoothing.sample import Sample
+
+
+@dataclass(frozen=True)
+class Span:
+    """For each point, the half-open range of rows, and of cells, that have positive weight."""
+
+    start: Ints
+    stop: Ints
+    first_cell: Ints
+    stop_cell: Ints
+
+    @property
+    def size(self) -> Ints:
+        """The number of rows."""
+        return self.stop - self.start
+
+    @property
+    def distinct(self) -> Ints:
+        """The number of distinct values of x."""
+        return self.stop_cell - self.first_cell
+
+    def __getitem__(self, index: Ints | Mask) -> Span:
+        return Span(
+            self.start[index], self.stop[index], self.first_cell[index], self.stop_cell[index]
+        )
+
+
+def find_span(sample: Sample, kernel: Kernel, points: Floats, h: Floats) -> Span:
+    """Return the window of each point at its bandwidth."""
+    radius = h * kernel.support
+    slack = sample.tolerance(np.abs(points) + radius)
+    radius = radius + slack if includes_edge(kernel) else np.maximum(radius - slack, 0)
+    first = np.searchsorted(sample.values, points - radius, "left")
+    stop = np.searchsorted(sample.values, points + radius, "right")
+    return Span(sample.starts[first], sample.starts[stop], first, stop)
+
+
+def kth_distance(x: Floats, points: Floats, k: int) -> Floats:
+    """Return the k-th smallest distance from each point to the sorted values x."""
+    k = min(k, len(x))
+    position = np.searchsorted(x, points)
+    low, high = np.maximum(position - k, 0), np.minimum(position, len(x) - k)
+    # The k nearest values are adjacent: bisect for the first of them.
+    for _ in range(k.bit_length()):
+        middle = (low + high) // 2
+        move_right = (points - x[middle] > x.take(middle + k, mode="clip") - points) & (low < high)
+        low, high = np.where(move_right, middle + 1, low), np.where(move_right, high, middle)
+    return np.maximum(points - x[low], x[low + k - 1] - points)
+
+
+def bandwidth_floor(sample: Sample, points: Floats, rows: int | None) -> Floats:
+    """Return the `bwcheck` floor: the distance to the nearest `rows` rows."""
+    return np.zeros_like(points) if rows is None else kth_distance(sample.x, points, rows)
+
+
+def bandwidth_cap(sample: Sample, points: Floats) -> Floats:
+    """Return the distance to the farther end of the data."""
+    return np.maximum(points - sample.x[0], sample.x[-1] - points)
+
+
+def widen_to_identify(
+    sample: Sample, kernel: Kernel, points: Floats, h: Floats, degree: int
+) -> Floats:
+    """Widen the bandwidths whose windows hold too few distinct x for a fit of this degree."""
+    share = reach(kernel) / kernel.support
+    short = (find_span(sample, kernel, points, h * share).distinct <= degree) | (h <= 0)
+    if not short.any():
+        return h
+    # A tenth beyond the last value needed, so that a kernel that ends at 0 gives it weight.
+    needed = kth_distance(sample.values, points[short], max(degree + 1, 2))
+    widened = h.copy()
+    widened[short] = np.maximum(h[short], 1.1 * needed / min(kernel.support, 2.0))
+    return widened
+
+
+def at_boundary(sample: Sample, kernel: Kernel, points: Floats, h: Floats) -> Mask:
+    """Tell where an end of the data cuts the window."""
+    radius = h * min(kernel.support, 2.0)
+    room = np.minimum(points - sample.x[0], sample.x[-1] - points)
+    return room < radius - sample.tolerance(np.abs(points) + radius)
