@@ -11,6 +11,7 @@ from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.results.curve import ControlResults, LocalPolyResults, Prediction
 from lpinf.results.fitted import DensityResults
 from lpinf.results.groups import DifferenceResults, GroupedResults
+from lpinf.results.joint import JointTest
 from lpinf.results.notes import (
     ArgumentWarning,
     BandwidthWarning,
@@ -34,6 +35,7 @@ __all__ = [
     "EstimationWarning",
     "ExtrapolationWarning",
     "GroupedResults",
+    "JointTest",
     "Kernel",
     "LocalPolyRBC",
     "LocalPolyResults",

@@ -14,6 +14,7 @@ class Cause(Enum):
 
     NOT_ESTIMABLE = auto()
     EXTRAPOLATION = auto()
+    DISTANT_ROWS = auto()
     USER_BANDWIDTH_FLOORED = auto()
     SELECTED_BANDWIDTH_FLOORED = auto()
     FEW_DISTINCT = auto()

@@ -137,7 +137,7 @@ def finalise(problem: BandwidthProblem, chosen: Bandwidths, selected: bool) -> B
         b_raised & (problem._given_b is not None or not selected)
     )
     widened = np.zeros(len(h), dtype=bool)
-    if selected and problem._settings.bwcheck is not None:
+    if selected and problem._settings.bwcheck is not None and not problem._settings.is_density:
         # h is widened for degree p + 1 too, so that b = h / rho still holds at rho = 1.
         arguments = problem._sample, problem.kernel, problem.points
         wide_h = widen_to_identify(*arguments, h, problem.p + 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,22 +12,26 @@ from lpinf._progress import progress
 from lpinf._types import Floats
 from lpinf.bandwidth.error_curve import ErrorCurve, bandwidth_grid
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection
-from lpinf.coverage.expansion import Bias, ErrorModel, Expansion
+from lpinf.coverage.expansion import COARSE_GROUPS, Bias, ErrorModel, Expansion, Studentization
 from lpinf.smoothing.spans import at_boundary, bandwidth_floor, widen_to_identify
-from lpinf.theory.edgeworth import normal_density, normal_quantile
+from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_quantile
 from lpinf.theory.rates import bias_exponent
 
-# The search looks at many windows for each point, and groups their rows more coarsely.
-SEARCH_GROUPS = 128
 _POINTS_AT_ONCE = 512
 # A squared bias ratio beyond which no bandwidth can be chosen, so the rest need not be computed.
 _HOPELESS = 9.0
+# These constants were set by simulation, and serve every design.
+_FEW_DOF = 7.0
+# Student's t undoes much of the studentization error, so it counts for half.
+_STUDENTIZATION_WEIGHT = 0.5
+# A search settles where the estimated error is low by chance, so the true rise is larger.
+_OPTIMISM = 1.3
 
 
 def _expansion(problem: BandwidthProblem) -> Expansion:
     settings = problem._settings
     return Expansion(
-        problem._sample, settings.smoother, settings.covariance, settings.centering, SEARCH_GROUPS
+        problem._sample, settings.smoother, settings.covariance, settings.centering, COARSE_GROUPS
     )
 
 
@@ -43,6 +46,18 @@ def _b_for(problem: BandwidthProblem, h: Floats) -> Floats:
     return np.maximum(problem._b_for(h), _least(problem))
 
 
+def _small_window_cost(terms: Studentization, alpha: float, deriv: int) -> Floats:
+    """Return the studentization error, made safe to minimise.
+
+    Its terms can cancel, so it is never taken below that of Student's t alone. The series also
+    understates the harm of very few degrees of freedom, which for a derivative is mostly length.
+    """
+    students = coverage_expansion(t2=1 / terms.dof, alpha=alpha).studentization
+    few = _FEW_DOF * (2 if deriv else 1)
+    error = np.maximum(np.abs(terms.error(alpha)), -students)
+    return _STUDENTIZATION_WEIGHT * error * (1 + (few / terms.dof) ** 2)
+
+
 def _error_curve(problem: BandwidthProblem, expansion: ErrorModel) -> ErrorCurve:
     alpha = problem._settings.alpha
     h = bandwidth_grid(_least(problem), problem.cap, problem._sample.n)
@@ -51,9 +66,8 @@ def _error_curve(problem: BandwidthProblem, expansion: ErrorModel) -> ErrorCurve
     needed = np.ones(h.shape, dtype=bool)
     needed[2:] = ~np.logical_or.accumulate(squared > _HOPELESS, axis=0)[:-2]
     studentization = np.zeros(h.shape)
-    studentization[needed] = expansion.studentization(points[needed], h[needed], b[needed]).error(
-        alpha
-    )
+    terms = expansion.studentization(points[needed], h[needed], b[needed])
+    studentization[needed] = _small_window_cost(terms, alpha, problem.deriv)
     # Past the last one computed, the studentization error is taken to fall no further.
     last = np.take_along_axis(studentization, needed.sum(axis=0)[None] - 1, 0)
     z = normal_quantile(alpha)
@@ -62,17 +76,15 @@ def _error_curve(problem: BandwidthProblem, expansion: ErrorModel) -> ErrorCurve
     )
 
 
-def search(
-    problem: BandwidthProblem, expansion: ErrorModel, rule: Callable[[ErrorCurve], Floats]
-) -> Floats:
-    """Return the bandwidth that a rule picks from each point's curve of coverage error."""
+def search(problem: BandwidthProblem, expansion: ErrorModel, tolerance: float = 0.0) -> Floats:
+    """Return each point's largest bandwidth whose error is within a tolerance of the least."""
     sample, settings, b = problem._sample, problem._settings, problem._given_b
     starts = range(0, len(problem.points), _POINTS_AT_ONCE)
     found = []
     for start in progress(starts, len(starts), "Selecting bandwidths"):
         part = slice(start, start + _POINTS_AT_ONCE)
         some = BandwidthProblem(sample, settings, problem.points[part], b if b is None else b[part])
-        found.append(rule(_error_curve(some, expansion)))
+        found.append(_error_curve(some, expansion).largest_within(tolerance))
     return np.concatenate(found)
 
 
@@ -117,7 +129,7 @@ class CoveragePlugIn:
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
-        return _selection(problem, search(problem, _expansion(problem), ErrorCurve.minimiser))
+        return _selection(problem, search(problem, _expansion(problem)))
 
 
 @dataclass(frozen=True)
@@ -150,7 +162,7 @@ class CoverageLength:
         """Return h for each point."""
         return _selection(
             problem,
-            search(problem, _expansion(problem), lambda c: c.largest_within(self.tolerance)),
+            search(problem, _expansion(problem), self.tolerance / _OPTIMISM),
         )
 
 
@@ -199,7 +211,7 @@ class Tradeoff:
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
         sample, deriv = problem._sample, problem.deriv
-        pilot = search(problem, _expansion(problem), ErrorCurve.minimiser)
+        pilot = search(problem, _expansion(problem))
         bias, zeta, n = _bias(problem, pilot), _zeta(problem, pilot), sample.n
         z = normal_quantile(problem._settings.alpha)
         # Both costs at the pilot bandwidth, less their powers of n; each is a power of H from there.

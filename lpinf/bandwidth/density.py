@@ -8,7 +8,6 @@ import numpy as np
 
 from lpinf._types import Floats
 from lpinf.bandwidth.coverage_optimal import search
-from lpinf.bandwidth.error_curve import ErrorCurve
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection, Selector
 from lpinf.coverage.density import DensityExpansion
 from lpinf.smoothing.density import DensityKernel, over_density_windows, sample_mean
@@ -71,7 +70,7 @@ class _DensitySelector:
             return _plug_in(problem._at(grid), pooled=True)
         if self.name == "ce-dpi":
             expansion = DensityExpansion(sample, DensityKernel(problem.kernel), settings.centering)
-            h = search(problem, expansion, ErrorCurve.minimiser)
+            h = search(problem, expansion)
             return Selection(h, problem._b_for(h))
         # ce-rot is mse-dpi, which already has the rate that is best for coverage.
         return _plug_in(problem, pooled=False)

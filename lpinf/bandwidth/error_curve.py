@@ -9,6 +9,8 @@ import numpy as np
 from lpinf._types import Floats, Ints
 
 _TINY, _HUGE = 1e-30, 1e30
+# Coverage errors this close count as equal: no user would pay in length for the difference.
+_INDIFFERENCE = 0.0005
 
 
 def bandwidth_grid(low: Floats, high: Floats, n: int) -> Floats:
@@ -49,17 +51,10 @@ class ErrorCurve:
         share = np.clip(balance / (fall + rise), 0, 1)
         return share, self._total(np.arange(len(share))[:, None] + np.zeros_like(share, int), share)
 
-    def minimiser(self) -> Floats:
-        """Return the h of least error."""
-        share, total = self._minima()
-        best = total.argmin(axis=0)[None]
-        h: Floats = np.exp(_between(self.log_h, best, np.take_along_axis(share, best, 0)))[0]
-        return h
-
     def largest_within(self, tolerance: float) -> Floats:
         """Return the largest h whose error is within a tolerance of the least."""
         share, total = self._minima()
-        limit = total.min(axis=0) + tolerance
+        limit = total.min(axis=0) + max(tolerance, _INDIFFERENCE)
         last = (len(total) - 1 - (total <= limit)[::-1].argmax(axis=0))[None]
         low = np.take_along_axis(share, last, 0)
         high = np.ones_like(low)

@@ -14,7 +14,7 @@ from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
 from lpinf.covariance.choice import pilot_form
 from lpinf.covariance.neighbour import NN, neighbour_residuals
 from lpinf.covariance.variance import variance, variance_summand
-from lpinf.smoothing.centering import Estimator, coefficient_estimator, response_to_power
+from lpinf.smoothing.centering import Estimator, coefficient_estimator
 from lpinf.smoothing.fit import LocalFit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.spans import widen_to_identify
@@ -93,7 +93,7 @@ class _Chain:
                 estimator = coefficient_estimator(fit, degree, power, own)
                 found.append(self._variance(estimator) * own / self.unit)
                 found += [
-                    response_to_power(estimator, degree + 1 + extra, own)
+                    fit.bias_constant(degree, power, degree + 1 + extra, own)
                     for extra in range(1 + self.two_terms)
                 ]
             return found

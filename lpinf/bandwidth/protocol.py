@@ -30,6 +30,7 @@ class Settings:
     bwregul: float
     imsegrid: int
     interior: bool
+    is_density: bool = False
 
 
 class BandwidthProblem:

@@ -55,14 +55,23 @@ def row_scores(estimator: Estimator, covariance: Covariance) -> tuple[Floats, Ma
 def _is_degenerate(estimator: Estimator, covariance: Covariance, fit: WindowFit) -> Mask:
     """Tell where the residuals are 0 by construction, and so say nothing about the errors."""
     degenerate = fit.n_clusters[:, 0] < 2
-    span = estimator.fit.span
-    if isinstance(covariance, NN) or not np.any(span.distinct == fit.n_params):
+    if isinstance(covariance, NN):
         return degenerate
+    span = estimator.fit.span
     if isinstance(covariance, CR2 | CR3):
-        return degenerate | (span.size <= fit.n_params)
-    saturated = (span.distinct == fit.n_params) & np.any(fit.leverage >= FULL_LEVERAGE, axis=1)
-    degenerate |= saturated
+        degenerate |= span.size <= fit.n_params
+    suspect = _one_row_dominates(estimator)
+    if not isinstance(covariance, CR2 | CR3):
+        suspect |= span.distinct == fit.n_params
+    if suspect.any():
+        degenerate |= suspect & np.any(fit.leverage >= FULL_LEVERAGE, axis=1)
     return degenerate
+
+
+def _one_row_dominates(estimator: Estimator) -> Mask:
+    rows = estimator.weights[:, : estimator.windows.rows.shape[1]]
+    dominates: Mask = np.abs(rows).max(axis=1) > 0.7 * estimator.norm
+    return dominates
 
 
 def variance(estimator: Estimator, covariance: Covariance) -> tuple[Floats, Mask]:
@@ -93,6 +102,7 @@ def _variance_from_blocks(
         total = dot(squared, mass)
         windows.check_cancellation(total, mass, squared)
         return total
+    windows.inexact |= _one_row_dominates(estimator)
     # The squared residual, expanded: y^2 - 2 y m + m^2.
     fitted = estimator.fit.fitted(estimator.degree)
     mass = windows.mass(2, 2) - fitted * (2 * windows.mass(2, 1) - fitted * windows.mass(2))

@@ -23,7 +23,7 @@ def _design_effect(sample: Sample, power: int) -> float:
 def _pilot(sample: Sample) -> PilotCurve:
     """Fit the pilot curve to a fine histogram, in units of 1 / range."""
     basis = SplineBasis.for_sample(sample, 5)
-    edges = basis.bin_edges()[::8]
+    edges = basis.bin_edges(4)
     running = np.concatenate([[0], np.cumsum(weight_sums(sample, 1))])
     below = running[np.searchsorted(sample.values, edges)]
     below[0], below[-1] = 0, running[-1]

@@ -15,7 +15,7 @@ from lpinf.theory.edgeworth import CoverageExpansion, coverage_expansion
 # An interval is `ok` if its predicted coverage is within this of the level.
 TOLERANCE = 0.05
 # The data show a bias if its posterior mean is this many times its posterior sd.
-_EVIDENCE = 1.0
+_EVIDENCE = 0.65
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,14 @@ def diagnose(
     # An interval of length 0 covers nothing, and one that does not exist has no coverage.
     studentized = studentized * np.sign(se)
 
-    def with_bias(shift: Floats) -> Floats:
-        return studentized * _t_coverage(effective, dof, shift) / np.maximum(unbiased, 1e-300)
+    def with_bias(mean: Floats, spread: Floats | float) -> Floats:
+        coverage = _t_coverage(effective / spread, dof, mean / spread)
+        return studentized * coverage / np.maximum(unbiased, 1e-300)
 
-    biased = with_bias(np.sqrt(bias.mean_square))
+    # Averaged over the posterior, an uncertain bias acts as extra noise in the estimate.
+    biased = with_bias(bias.mean, np.sqrt(1 + bias.variance))
     predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
-    shown = (studentized - with_bias(bias.mean) > TOLERANCE) & (
+    shown = (studentized - with_bias(bias.mean, 1.0) > TOLERANCE) & (
         bias.mean**2 > _EVIDENCE**2 * bias.variance
     )
     verdict = np.where(predicted >= level - TOLERANCE, "ok", np.where(shown, "biased", "uncertain"))

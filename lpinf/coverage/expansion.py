@@ -11,19 +11,21 @@ import numpy as np
 from lpinf._types import Floats
 from lpinf.covariance.neighbour import NN
 from lpinf.covariance.protocol import Covariance
+from lpinf.coverage import groups as grouping
 from lpinf.coverage.forms import neighbour_form, residual_form
 from lpinf.coverage.groups import GroupedWindows
 from lpinf.coverage.noise import Noise, estimate_noise
 from lpinf.coverage.pilot import regression_pilot
-from lpinf.smoothing.centering import Estimator, Smoother
+from lpinf.smoothing.centering import Estimator, Smoother, distinct_bandwidths
 from lpinf.smoothing.routes import BATCH_ATOMS, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
 from lpinf.smoothing.windows import Windows, batches, dot, scatter
 from lpinf.theory.edgeworth import coverage_expansion
 
-# Windows with more distinct x than this are grouped.
-GROUPS = 512
+# The number of groups into which a large window's rows are gathered: coarsely for the
+# studentization and in a search, finely for the bias that is reported.
+COARSE_GROUPS, FINE_GROUPS = 128, 2048
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Expansion:
     smoother: Smoother
     covariance: Covariance
     centering: str
-    groups: int = GROUPS
+    bias_groups: int = FINE_GROUPS
 
     def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
         """Return the terms that do not involve the bias."""
@@ -113,8 +115,8 @@ class Expansion:
             return [np.where(np.isnan(sd), np.nan, term) for term in terms]
 
         if isinstance(covariance, NN):
-            return Studentization(*self._over_groups(points, h, b, compute))
-        widths = self._bandwidths(h, b)
+            return Studentization(*self._over_groups(points, h, b, COARSE_GROUPS, compute))
+        widths = distinct_bandwidths(h, b)
         return Studentization(
             *over_windows(self.sample, self.smoother.kernel, points, widths, compute, None)
         )
@@ -130,10 +132,7 @@ class Expansion:
             errors = pilot.basis.weighted_sums(x, estimator.weights) - truth
             return [*pilot.moments(errors), sd * noise.scale]
 
-        return Bias(*self._over_groups(points, h, b, compute))
-
-    def _bandwidths(self, h: Floats, b: Floats) -> list[Floats]:
-        return [h] if self.centering == "us" or np.array_equal(h, b) else [h, b]
+        return Bias(*self._over_groups(points, h, b, self.bias_groups, compute))
 
     def _standardised(
         self, windows: Windows, noise: Noise, h: Floats, b: Floats
@@ -149,17 +148,23 @@ class Expansion:
         return replace(estimator, equivalent_kernel=scaled), variance, np.where(usable, sd, np.nan)
 
     def _over_groups(
-        self, points: Floats, h: Floats, b: Floats, compute: Callable[[Windows], Sequence[Floats]]
+        self,
+        points: Floats,
+        h: Floats,
+        b: Floats,
+        groups: int,
+        compute: Callable[[Windows], Sequence[Floats]],
     ) -> list[Floats]:
-        sample, kernel, widths = self.sample, self.smoother.kernel, self._bandwidths(h, b)
+        sample, kernel, widths = self.sample, self.smoother.kernel, distinct_bandwidths(h, b)
         span = find_span(sample, kernel, points, np.max(widths, axis=0))
         parts = []
-        for chosen in (span.distinct <= self.groups, span.distinct > self.groups):
-            sizes = np.minimum(span.distinct[chosen], self.groups)
+        small = span.distinct <= grouping.MOST_UNGROUPED
+        for chosen in (small, ~small):
+            sizes = np.where(small, span.distinct, groups)[chosen]
             for index in batches(np.flatnonzero(chosen), sizes, BATCH_ATOMS // 2):
                 inner = [width[index] for width in widths]
                 windows = GroupedWindows(
-                    sample, kernel, index, points[index], span[index], inner, self.groups
+                    sample, kernel, index, points[index], span[index], inner, groups
                 )
                 parts.append((index, compute(windows)))
         return scatter(len(points), parts)

@@ -1,6 +1,6 @@
 """Windows whose rows are gathered in a few groups, for the expansion alone.
 
-A window with no more distinct x than groups loses nothing. Estimates never take this route.
+Small windows are left as they are. Estimates never take this route.
 """
 
 from __future__ import annotations
@@ -15,6 +15,10 @@ from lpinf.smoothing.kernels import Kernel, reach
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span, find_span
 from lpinf.smoothing.windows import Windows
+
+
+# Windows with more distinct x than this are grouped.
+MOST_UNGROUPED = 512
 
 
 def weight_sums(sample: Sample, power: int) -> Floats:
@@ -38,7 +42,7 @@ class GroupedWindows(Windows):
         bandwidths: Sequence[Floats],
         n_groups: int,
     ) -> None:
-        self.is_exact = bool(span.distinct.max() <= n_groups)
+        self.is_exact = bool(span.distinct.max() <= MOST_UNGROUPED)
         if self.is_exact:
             steps = np.arange(max(int(span.distinct.max()), 1) + 1)
             self.edges = span.first_cell[:, None] + np.minimum(steps, span.distinct[:, None])
@@ -92,7 +96,9 @@ def _mixed_edges(
     """Cut evenly in rank and evenly in x, so that no group is either crowded or wide."""
     first, stop = span.first_cell[:, None], span.stop_cell[:, None]
     share = reach(kernel) / kernel.support
-    parts = [first, stop]
+    # At an end of the data a few rows may carry much of the weight: take them nearly one by one.
+    graded = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30])
+    parts = [first + graded, stop - graded]
     for h in bandwidths:
         steps = n_groups // (2 * len(bandwidths))
         core = find_span(sample, kernel, points, h * share)

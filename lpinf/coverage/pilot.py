@@ -13,13 +13,34 @@ from lpinf.coverage.groups import weight_sums
 from lpinf.coverage.noise import estimate_noise
 from lpinf.smoothing.sample import Sample
 
-_BINS_PER_INTERVAL = 32
+_BINS_PER_INTERVAL = 256
 _QUANTILE_DEGREE = 12
 # The prior's length scales, on a range of 2, and its least amplitude, in noise sd. No method
 # adapts to a feature that the data are too few to show, so a modest one is never ruled out.
 _LONGEST_SCALE = 0.28
-_SHORTEST_SCALE_IN_INTERVALS = 1.4
-_LEAST_AMPLITUDE = 0.3
+_LEAST_AMPLITUDE = 0.45
+# Each prior has a faint component on a finer scale, since few curves are equally smooth everywhere.
+_FINE_SHARE, _FINE_RATIO = 0.01, 2.6
+
+
+def _warp(quantiles: Floats) -> tuple[Floats, Floats]:
+    """Map a range of length 1 onto [0, 1], by the mean of three smooth scales.
+
+    They are distance itself, a smoothed rank, and the logarithm that centres the median.
+    """
+    share, middle = np.linspace(0, 1, 513), len(quantiles) // 2
+    # Outliers would leak into every value of the Bernstein polynomial: draw them in.
+    steps = np.diff(quantiles)
+    steps = np.minimum(steps, 30 * np.median(steps[steps > 0]))
+    drawn_in = np.concatenate([[0], np.cumsum(steps)]) - steps[:middle].sum() + quantiles[middle]
+    by_rank = scipy.interpolate.BPoly(drawn_in[:, None], [0, 1])(share)
+    by_rank[[0, -1]] = quantiles[[0, -1]]
+    below = np.clip(quantiles[middle] - quantiles[0], 0.02, 0.98)
+    growth = 2 * np.log((1 - below) / below)
+    stretch = share * scipy.special.exprel(growth * share) / scipy.special.exprel(growth)
+    scales = np.array([quantiles[0] + share, by_rank, quantiles[0] + stretch])
+    sites = np.sort(scales.ravel())
+    return sites, np.mean([np.interp(sites, scale, share) for scale in scales], axis=0)
 
 
 @dataclass(frozen=True)
@@ -33,24 +54,11 @@ class SplineBasis:
 
     @classmethod
     def for_sample(cls, sample: Sample, degree: int) -> SplineBasis:
-        """Space the knots half by distance and half by a smoothed rank."""
+        """Space the knots evenly on a scale that suits skewed x too."""
         intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
         origin = float(sample.x[sample.n // 2])
         orders = np.arange(_QUANTILE_DEGREE + 1)
-        quantiles = (sample.quantile(orders / _QUANTILE_DEGREE) - origin) / sample.range
-        # Outliers would leak into every knot of the Bernstein polynomial: draw them in.
-        steps = np.diff(quantiles)
-        steps = np.minimum(steps, 30 * np.median(steps[steps > 0]))
-        middle = _QUANTILE_DEGREE // 2
-        drawn_in = (
-            np.concatenate([[0], np.cumsum(steps)]) - steps[:middle].sum() + quantiles[middle]
-        )
-        rank = np.linspace(0, 1, 513)[:, None]
-        bernstein = (
-            rank**orders * (1 - rank) ** orders[::-1] * scipy.special.comb(orders[-1], orders)
-        )
-        sites = np.concatenate([quantiles[:1], (bernstein @ drawn_in)[1:-1], quantiles[-1:]])
-        warped = (rank[:, 0] + sites - sites[0]) / 2
+        sites, warped = _warp((sample.quantile(orders / _QUANTILE_DEGREE) - origin) / sample.range)
         inner = np.interp(np.linspace(0, 1, intervals + 1), warped, sites)
         gaps = np.maximum(np.diff(inner), 1e-13)
         gaps = np.concatenate([np.full(degree, gaps[0]), gaps, np.full(degree, gaps[-1])])
@@ -62,10 +70,10 @@ class SplineBasis:
         """The number of splines."""
         return len(self.knots) - self.degree - 1
 
-    def bin_edges(self) -> Floats:
-        """Return the edges, in x, of bins so narrow that grouping in them loses nothing."""
+    def bin_edges(self, per_interval: int) -> Floats:
+        """Return the edges, in x, of equal bins between each pair of knots."""
         inner = self.knots[self.degree : self.size + 1]
-        places = np.linspace(0, len(inner) - 1, (len(inner) - 1) * _BINS_PER_INTERVAL + 1)
+        places = np.linspace(0, len(inner) - 1, (len(inner) - 1) * per_interval + 1)
         return self.origin + self.width * np.interp(places, np.arange(len(inner)), inner)
 
     def design(self, x: Floats) -> scipy.sparse.csr_matrix:
@@ -125,7 +133,7 @@ def _regression_pilot(sample: Sample, degree: int) -> PilotCurve:
         return PilotCurve(basis, np.zeros(basis.size), np.zeros((basis.size, basis.size)))
     mass, x = weight_sums(sample, 1), sample.values
     total = sample.cell_sums(sample.y if sample.weights is None else sample.y * sample.weights)
-    edges = basis.bin_edges()
+    edges = basis.bin_edges(_BINS_PER_INTERVAL)
     if len(x) > 2 * len(edges):
         starts = np.unique(np.append(0, np.searchsorted(x, edges[1:-1])))
         starts = starts[starts < len(x)]
@@ -138,17 +146,17 @@ def _regression_pilot(sample: Sample, degree: int) -> PilotCurve:
 
 
 @lru_cache(maxsize=32)
-def _prior_factors(size: int, intervals: int) -> tuple[Floats, ...]:
-    """Return, for each length scale, a square root of the coefficients' prior correlation."""
-    shortest = _SHORTEST_SCALE_IN_INTERVALS * 2 / intervals
-    count = round(2 * np.log2(_LONGEST_SCALE / shortest)) + 1
-    sites = np.arange(size) * 2 / intervals
-    factors = []
-    for scale in np.geomspace(shortest, _LONGEST_SCALE, count):
-        values, vectors = np.linalg.eigh(np.exp(-0.5 * ((sites[:, None] - sites) / scale) ** 2))
+def _priors(size: int, intervals: int) -> tuple[tuple[float, Floats], ...]:
+    """Return each length scale's log weight, and a square root of its prior correlation."""
+    step = 2 / intervals
+    distance = step * (np.arange(size)[:, None] - np.arange(size))
+    priors = []
+    for scale in np.geomspace(step, _LONGEST_SCALE, round(2 * np.log2(_LONGEST_SCALE / step)) + 1):
+        coarse = np.exp(-0.5 * (distance / scale) ** 2)
+        values, vectors = np.linalg.eigh(coarse + _FINE_SHARE * coarse ** (_FINE_RATIO**2))
         kept = values > 1e-11 * values[-1]
-        factors.append(vectors[:, kept] * np.sqrt(values[kept]))
-    return tuple(factors)
+        priors.append((np.log(scale) / 2, vectors[:, kept] * np.sqrt(values[kept])))
+    return tuple(priors)
 
 
 def fit_pilot(basis: SplineBasis, x: Floats, y: Floats, precision: Floats) -> PilotCurve:
@@ -163,8 +171,9 @@ def fit_pilot(basis: SplineBasis, x: Floats, y: Floats, precision: Floats) -> Pi
     trend = line_variance * [precision @ y, (precision * t) @ y]
     y = y - trend[0] - trend[1] * t
 
-    design = basis.design(x).toarray()
-    gram, moments = design.T @ (design * precision[:, None]), (precision * y) @ design
+    design = basis.design(x)
+    gram = (design.T @ design.multiply(precision[:, None])).toarray()
+    moments = design.T @ (precision * y)
     to_line = (line * line_variance) @ line.T
     detrend = np.eye(basis.size) - to_line @ gram
     gram = detrend.T @ gram @ detrend
@@ -173,13 +182,14 @@ def fit_pilot(basis: SplineBasis, x: Floats, y: Floats, precision: Floats) -> Pi
     steps = np.ceil(np.log2(max(100.0, 10 * signal) / _LEAST_AMPLITUDE) * 2)
     prior_variance = (_LEAST_AMPLITUDE**2 * 2.0 ** np.arange(steps + 1))[:, None]
     fits, evidence = [], []
-    for factor in _prior_factors(basis.size, basis.size - basis.degree):
+    for log_weight, factor in _priors(basis.size, basis.size - basis.degree):
         information, axes = np.linalg.eigh(factor.T @ gram @ factor)
         directions = factor @ axes
         seen = information > 1e-14 * information[-1]
         score, information = seen * (moments @ directions), seen * information
         variance = prior_variance / (1 + prior_variance * information)
-        evidence.append((variance @ score**2 - np.log1p(prior_variance * information).sum(1)) / 2)
+        complexity = np.log1p(prior_variance * information).sum(axis=1)
+        evidence.append(log_weight + (variance @ score**2 - complexity) / 2)
         fits.append((directions, variance, (variance * score) @ directions.T))
 
     weights = np.exp(np.array(evidence) - np.max(evidence))

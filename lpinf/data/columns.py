@@ -107,9 +107,17 @@ def is_text(column: pd.Series[Any]) -> bool:
     return column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype)
 
 
+def _distinct(column: pd.Series[Any]) -> list[Any]:
+    try:
+        return list(column.dropna().unique())
+    except TypeError:
+        # Stata's missing-value objects, among others, cannot be hashed.
+        return list(column.dropna())
+
+
 def looks_numeric(column: pd.Series[Any]) -> bool:
     """Tell whether a text column is most likely numbers that were read as text."""
-    values = [value for value in column.dropna().unique()[:200] if not _marks_missing(value)]
+    values = [value for value in _distinct(column)[:200] if not _marks_missing(value)]
     like = sum(
         isinstance(value, _NUMBER_TYPES) or bool(_NUMBER_LIKE.fullmatch(str(value)))
         for value in values
@@ -143,7 +151,7 @@ def _cure(value: str) -> str:
 
 def refuse_text(column: pd.Series[Any], name: str) -> ValueError:
     """Return the error for text or categories where numbers are needed."""
-    values = column.dropna().unique()
+    values = _distinct(column)
     texts = [value for value in values if not isinstance(value, _NUMBER_TYPES)]
     if isinstance(column.dtype, pd.CategoricalDtype):
         example = (texts or list(values) or [None])[0]
@@ -181,7 +189,7 @@ def blanks_as_missing(column: pd.Series[Any], name: str) -> pd.Series[Any]:
     """Return a column of labels with empty text as missing, which is how Stata stores it."""
     if column.dtype.kind != "O":
         return column
-    texts = [label for label in column.dropna().unique() if isinstance(label, str)]
+    texts = [label for label in _distinct(column) if isinstance(label, str)]
     for label in texts:
         if label.strip() == "." or (
             label.strip() and _marks_missing(label) and looks_numeric(column.astype(object))

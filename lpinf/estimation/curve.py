@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
-from lpinf._types import Floats
+from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.bandwidth.protocol import Settings
 from lpinf.covariance.protocol import WindowFit
@@ -17,12 +17,15 @@ from lpinf.coverage.expansion import Expansion
 from lpinf.estimation.controls import Controls
 from lpinf.estimation.estimates import Fit
 from lpinf.estimation.scores import WindowScores
-from lpinf.smoothing.centering import CENTERINGS, Estimator, Smoother
+from lpinf.smoothing.centering import CENTERINGS, Estimator, Smoother, distinct_bandwidths
 from lpinf.smoothing.fit import NEGLIGIBLE, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
 from lpinf.smoothing.windows import Windows
+
+# Noise amplified this much makes an estimate worthless; beyond the second limit there is none.
+_DISTANT, _NOT_ESTIMABLE = 30.0, 3000.0
 
 
 def _polynomial_degree(sample: Sample, limit: int, size_of_y: float) -> int | None:
@@ -64,6 +67,24 @@ class Curve:
         degree = self.exact_degree
         return degree is not None and degree <= self.settings.smoother.degree(centering)
 
+    def _outside(self, points: Floats) -> Mask:
+        x, slack = self.sample.x, self.sample.tolerance(np.abs(points))
+        outside: Mask = (points < x[0] - slack) | (points > x[-1] + slack)
+        return outside
+
+    def _value(self, estimator: Estimator, deriv: int, centering: str) -> Floats:
+        """Return the estimates, with NaN in a gap that the fit cannot bridge."""
+        unbridged = estimator.amplification(deriv) > _NOT_ESTIMABLE
+        # Extrapolation beyond the data was asked for, and has its own flag.
+        unbridged &= ~self._outside(estimator.windows.points) & (not self.is_exact(centering))
+        return np.where(unbridged, np.nan, estimator.value)
+
+    @cached_property
+    def _rounding(self) -> float:
+        """The size of an error that is only rounding, for a typical y."""
+        sizes = np.abs(self.sample.y[:: max(1, self.sample.n // 1000)])
+        return 4 * NEGLIGIBLE * float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+
     def values(
         self, smoother: Smoother, points: Floats, widths: Bandwidths, centering: str
     ) -> Floats:
@@ -71,9 +92,10 @@ class Curve:
 
         def compute(windows: Windows) -> list[Floats]:
             h, b = widths.h[windows.index], widths.b[windows.index]
-            return [smoother.estimators(windows, h, b, (centering,))[0].value]
+            (estimator,) = smoother.estimators(windows, h, b, (centering,))
+            return [self._value(estimator, smoother.deriv, centering)]
 
-        both = [widths.h] if centering == "us" else _distinct(widths.h, widths.b)
+        both = [widths.h] if centering == "us" else distinct_bandwidths(widths.h, widths.b)
         summand = Summand(2 * smoother.degree(centering))
         (values,) = over_windows(self.sample, smoother.kernel, points, both, compute, summand)
         return values + self.sample.y_origin * (smoother.deriv == 0)
@@ -98,10 +120,9 @@ class Curve:
 
         def compute(windows: Windows) -> list[Floats]:
             found: list[Floats] = []
-            singular = np.zeros(len(windows.index))
-            for estimator in smoother.estimators(
-                windows, h[windows.index], b[windows.index], CENTERINGS
-            ):
+            singular, index = np.zeros(len(windows.index)), windows.index
+            estimators = smoother.estimators(windows, h[index], b[index], CENTERINGS)
+            for centering, estimator in zip(CENTERINGS, estimators, strict=True):
                 spread, pseudo_inverse = variance(estimator, covariance)
                 singular += pseudo_inverse
                 if controls is not None:
@@ -109,62 +130,52 @@ class Curve:
                     assert loading is not None
                     added = controls.error.added_variance(windows, scores, loading)
                     spread = np.maximum(spread * controls.inflation**2 + added, 0)
-                found += [estimator.value, np.where(estimator.identified, spread, np.nan)]
-            if sample.clusters is None:
-                return [*found, singular, np.full(len(singular), np.inf)]
-            return [*found, singular, WindowFit(estimator.fit, 0).n_clusters[:, 0].astype(float)]
+                value = self._value(estimator, smoother.deriv, centering)
+                noiseless = (spread < (self._rounding * estimator.norm) ** 2) | self.is_exact(
+                    centering
+                )
+                found += [value, np.where(np.isnan(value), np.nan, np.where(noiseless, 0, spread))]
+            units = WindowFit(estimator.fit, 0).n_clusters[:, 0]
+            return [*found, singular, (units < 2) * 1.0, estimator.amplification(smoother.deriv)]
 
         by_sums = controls is None and sample.clusters is None
         summand = variance_summand(covariance, smoother.p + 1) if by_sums else None
-        *found, singular, n_clusters = over_windows(
-            sample, smoother.kernel, points, _distinct(h, b), compute, summand
+        *found, singular, lone, amplification = over_windows(
+            sample, smoother.kernel, points, distinct_bandwidths(h, b), compute, summand
         )
         level = sample.y_origin * (smoother.deriv == 0)
         if controls is not None and offset is not None:
             level = level + offset @ controls.gamma
         value = {key: found[2 * i] + level for i, key in enumerate(CENTERINGS)}
-        spread = {
-            key: value[key] * 0 + 0.0 if self.is_exact(key) else found[2 * i + 1]
-            for i, key in enumerate(CENTERINGS)
-        }
-        flags = widths.flags | self._flags(points, h, value["rbc"], spread, singular, n_clusters)
+        spread = dict(zip(CENTERINGS, found[1::2], strict=True))
+        estimable, exact = ~np.isnan(value["rbc"]), self.exact_degree is not None
+        no_error = estimable & np.isnan(spread["us"] + spread["rbc"])
+        lone_cluster = (lone > 0) & (sample.clusters is not None)
+        distinct = find_span(sample, smoother.kernel, points, h).distinct
+        flags = widths.flags | self.range_flags(points, value["rbc"])
+        flags |= raised(
+            {
+                Cause.DISTANT_ROWS: estimable
+                & (amplification > _DISTANT)
+                & ~self._outside(points)
+                & (not exact),
+                Cause.FEW_DISTINCT: estimable & (distinct < smoother.p + 5),
+                Cause.NOISE_FREE: exact,
+                Cause.NO_VARIATION: ((spread["us"] == 0) | (spread["rbc"] == 0)) & (not exact),
+                Cause.SINGLE_CLUSTER: no_error & lone_cluster,
+                Cause.NO_STANDARD_ERROR: no_error & ~lone_cluster,
+                Cause.PSEUDO_INVERSE: estimable & ~no_error & (singular > 0),
+            }
+        )
         size = find_span(sample, smoother.kernel, points, np.maximum(h, b)).size
         return CurveEstimates(points, h, b, size, value, spread, flags, self, offset)
 
     def range_flags(self, points: Floats, values: Floats) -> Flags:
         """Flag the points that have no estimate, and those beyond the data."""
-        x, slack = self.sample.x, self.sample.tolerance(np.abs(points))
-        outside = (points < x[0] - slack) | (points > x[-1] + slack)
         missing = np.isnan(values)
-        return raised({Cause.NOT_ESTIMABLE: missing, Cause.EXTRAPOLATION: outside & ~missing})
-
-    def _flags(
-        self,
-        points: Floats,
-        h: Floats,
-        values: Floats,
-        spread: dict[str, Floats],
-        singular: Floats,
-        n_clusters: Floats,
-    ) -> Flags:
-        smoother, estimable = self.settings.smoother, ~np.isnan(values)
-        distinct = find_span(self.sample, smoother.kernel, points, h).distinct
-        no_error = estimable & np.isnan(spread["us"] + spread["rbc"])
-        exact = self.exact_degree is not None
-        return self.range_flags(points, values) | raised(
-            {
-                Cause.FEW_DISTINCT: estimable & (distinct < smoother.p + 5),
-                Cause.NOISE_FREE: exact,
-                Cause.NO_VARIATION: ((spread["us"] == 0) | (spread["rbc"] == 0)) & (not exact),
-                Cause.SINGLE_CLUSTER: no_error & (n_clusters < 2),
-                Cause.NO_STANDARD_ERROR: no_error & (n_clusters >= 2),
-                Cause.PSEUDO_INVERSE: estimable & ~no_error & (singular > 0),
-            }
+        return raised(
+            {Cause.NOT_ESTIMABLE: missing, Cause.EXTRAPOLATION: self._outside(points) & ~missing}
         )
-
-
-def _distinct(h: Floats, b: Floats) -> list[Floats]:
-    return [h] if np.array_equal(h, b) else [h, b]
 
 
 @dataclass(frozen=True)

@@ -84,15 +84,9 @@ class Model(ABC):
     def _describe(self, options: FitOptions) -> Description:
         clustered = self._data.sample.clusters is not None
         settings, remarks = options.settings(self._smoother, self._centering, clustered)
+        settings = replace(settings, is_density=self._is_density)
         return Description(
-            self._data,
-            settings,
-            self,
-            "",
-            False,
-            options.check_mass_points,
-            self._is_density,
-            tuple(remarks),
+            self._data, settings, self, "", False, options.check_mass_points, tuple(remarks)
         )
 
     def _fit(

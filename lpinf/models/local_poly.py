@@ -117,7 +117,11 @@ class LocalPoly(Model):
         distinct = len(sample.values)
         if distinct < needed:
             most = distinct - 2
-            cure = f"The largest p that would work is p={most}" if most >= 0 else "No p would work"
+            cure = (
+                f"The largest p that would work is p={most}"
+                if most >= 0
+                else "It is constant: no p would work"
+            )
             raise ValueError(
                 f"{names.x!r} has {distinct} distinct value{'s' * (distinct != 1)} in the {sample.n:,} "
                 f"rows used, but p={self.p} with its bias correction needs {needed}. {cure}"

@@ -19,11 +19,15 @@ class Description:
     selector: str
     use_t: bool
     check_mass_points: bool
-    is_density: bool = False
     # Sentences on arguments that were replaced or ignored.
     remarks: tuple[str, ...] = ()
     # The group's label in a plot's legend.
     label: str | None = field(default=None, kw_only=True)
+
+    @property
+    def is_density(self) -> bool:
+        """Whether the result is a density, not a regression."""
+        return self.settings.is_density
 
     @property
     def quantity(self) -> str:

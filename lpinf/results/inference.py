@@ -217,22 +217,15 @@ class PointResults(ABC):
         draws = self._largest_draws(seed)
         tail = float(joint.upper_tail(np.quantile(draws, [1 - alpha]), None)[0])
         # Theory bounds the band by the pointwise interval and Bonferroni's; noise must not cross them.
-        tail = float(np.clip(tail, alpha / 2 / len(self._value), alpha / 2))
+        tail = float(np.clip(tail, alpha / 2 / max(np.sum(self._se > 0), 1), alpha / 2))
         return pd.DataFrame(self._limits(tail), self._index, [0, 1])
 
-    def joint_test(self, seed: int = 0) -> ContrastResults:
+    def joint_test(self, seed: int = 0) -> joint.JointTest:
         """Test that the curve is 0 at every point, by the largest absolute t statistic.
 
-        It rejects when `conf_band` excludes 0 somewhere. Unlike `wald_test`, it keeps its size on
-        a fine grid and with few clusters. Points with no standard error are left out.
-
-        Returns
-        -------
-        ContrastResults
-            With ``statistic`` and ``pvalue``.
+        It rejects when `conf_band` excludes 0 somewhere, and suits a fine grid or few clusters
+        better than `wald_test` does. Points with no standard error are left out.
         """
-        from statsmodels.stats.contrast import ContrastResults
-
         usable = self._se > 0
         if not usable.any():
             raise ValueError("No point has a positive standard error, so there is nothing to test.")
@@ -240,11 +233,7 @@ class PointResults(ABC):
         smallest_tail = joint.upper_tail(size, self._dof)[usable].min()
         pvalue = np.mean(self._largest_draws(seed) >= joint.critical_value(smallest_tail, None))
         pvalue = np.clip(pvalue, 2 * smallest_tail, 2 * smallest_tail * usable.sum())
-        result = ContrastResults(
-            statistic=float(size[usable].max()), distribution="norm", df_denom=int(usable.sum())
-        )
-        result.distribution, result.pvalue = "sup-t", float(pvalue)
-        return result
+        return joint.JointTest(float(size[usable].max()), float(pvalue))
 
     def _contrast(self, r_matrix: Any) -> tuple[Floats, Floats, Floats, Mask]:
         """Return R theta, q, the covariance of R theta, and which points each row involves."""

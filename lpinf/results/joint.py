@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,26 @@ from lpinf._types import Floats
 _DRAWS, _DRAWS_AT_ONCE = 40_000, 2_000
 # Directions with less than this share of the largest variance count as singular.
 _RANK_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class JointTest:
+    """The sup-t test that a curve is 0 at every point, as ``joint_test`` returns it.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest absolute t statistic.
+    pvalue : float
+
+    Examples
+    --------
+    >>> lpinf.lprobust("foodexp ~ income", engel, deriv=1).joint_test().pvalue < 0.001
+    True
+    """
+
+    statistic: float
+    pvalue: float
 
 
 def critical_value(tail: float, dof: Floats | None) -> Floats | float:

@@ -39,7 +39,7 @@ class EstimationWarning(LpinfWarning):
 
 
 class ExtrapolationWarning(LpinfWarning):
-    """An evaluation point lies outside the range of x."""
+    """An evaluation point lies outside the range of x, or in a wide gap."""
 
 
 class MassPointsWarning(LpinfWarning):
@@ -58,12 +58,17 @@ class Note:
 _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
     Cause.NOT_ESTIMABLE: (
         EstimationWarning,
-        "Not estimable at {where}: the window holds too few distinct values, so the result is NaN. "
-        "Widen h, or keep the bwcheck floor on.",
+        "Not estimable at {where}, so NaN: the window holds too few distinct values of {x}, or "
+        "only a distant clump of them. Widen h, or evaluate where there are data.",
     ),
     Cause.EXTRAPOLATION: (
         ExtrapolationWarning,
         "Extrapolation at {where}, outside the range of the data.",
+    ),
+    Cause.DISTANT_ROWS: (
+        ExtrapolationWarning,
+        "The fit is carried across a gap in the data at {where}, so its standard error is huge. "
+        "Evaluate where there are data, or transform {x}, as by a log.",
     ),
     Cause.USER_BANDWIDTH_FLOORED: (
         BandwidthWarning,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,10 +33,29 @@ class Estimator:
         """The windows over which the sums run."""
         return self.fit.windows
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """The weights on y."""
         return self.equivalent_kernel * self.windows.mass(1)
+
+    @cached_property
+    def norm(self) -> Floats:
+        """The root of the sum of squared weights: the standard error per unit of noise."""
+        return np.sqrt(np.maximum(dot(self.equivalent_kernel**2, self.windows.mass(2)), 0))
+
+    def amplification(self, deriv: int) -> Floats:
+        """Return the noise in the estimate, against that from one row's worth of even data.
+
+        It is large where a polynomial is carried across a gap from rows that lie close together.
+        """
+        size = self.degree + 1
+        # The root of a diagonal element of the inverse Hilbert matrix.
+        even = (
+            math.sqrt(2 * deriv + 1)
+            * math.comb(size + deriv, size - deriv - 1)
+            * math.comb(2 * deriv, deriv)
+        )
+        return self.norm * self.fit.extent**deriv / (even * math.factorial(deriv))
 
     @property
     def value(self) -> Floats:
@@ -44,21 +64,17 @@ class Estimator:
         return np.where(self.identified, total, np.nan)
 
 
+def distinct_bandwidths(h: Floats, b: Floats) -> list[Floats]:
+    """Return the bandwidths whose windows an estimate involves."""
+    return [h] if np.array_equal(h, b) else [h, b]
+
+
 def coefficient_estimator(
     fit: LocalFit, degree: int, power: int, unit: Floats | float
 ) -> Estimator:
     """Return the estimator of the coefficient on ((x - c) / unit)^power."""
     kernel = fit.equivalent_kernel(degree, power, unit)
     return Estimator(kernel, fit.identified(degree), fit, degree)
-
-
-def response_to_power(estimator: Estimator, power: int, unit: Floats) -> Floats:
-    """Return what an estimator gives when y is ((x - c) / unit)^power."""
-    u = estimator.windows.distance / unit[:, None]
-    term = estimator.weights
-    for _ in range(power - 1):
-        term *= u
-    return dot(term, u)
 
 
 @dataclass(frozen=True)
@@ -92,7 +108,7 @@ class Smoother:
         if "rbc" in centerings:
             pilot = LocalFit(windows, self.kernel, b, p + 1)
             unit = np.minimum(h, windows.sample.range)
-            constant = response_to_power(found["us"], p + 1, unit)
+            constant = scale * fit.bias_constant(p, self.deriv, p + 1, unit) / unit**self.deriv
             correction = constant[:, None] * pilot.equivalent_kernel(p + 1, p + 1, unit)
             found["rbc"] = Estimator(
                 found["us"].equivalent_kernel - correction,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +37,7 @@ class LocalFit:
             windows.points - x.take(self.span.start, mode="clip"),
             x.take(self.span.stop - 1, mode="clip") - windows.points,
         )
-        self._unit = np.where(extent > 0, np.minimum(extent, h), h)
+        self.extent = np.where(extent > 0, np.minimum(extent, h), h)
         self._orthonormalise()
         if isinstance(windows, BlockWindows):
             top = self.basis[:, -1]
@@ -47,7 +48,7 @@ class LocalFit:
 
     def _orthonormalise(self) -> None:
         mass, size = self.mass, self.degree + 1
-        u = self.windows.distance / self._unit[:, None]
+        u = self.windows.distance / self.extent[:, None]
         self.basis = basis = np.empty((len(u), size, u.shape[1]))
         # taylor[:, k, j] is the coefficient of u^j in basis polynomial k.
         self._taylor = taylor = np.zeros((len(u), size, size))
@@ -81,7 +82,7 @@ class LocalFit:
         return self._rank > degree
 
     def _functional(self, degree: int, power: int, unit: Floats | float) -> Floats:
-        return self._taylor[:, : degree + 1, power] * ((unit / self._unit) ** power)[:, None]
+        return self._taylor[:, : degree + 1, power] * ((unit / self.extent) ** power)[:, None]
 
     def equivalent_kernel(self, degree: int, power: int, unit: Floats | float) -> Floats:
         """Return the weights, per unit of mass, of the coefficient on ((x - c) / unit)^power."""
@@ -91,6 +92,24 @@ class LocalFit:
     def coefficient(self, degree: int, power: int, unit: Floats | float) -> Floats:
         """Return the coefficient on ((x - c) / unit)^power."""
         return dot(self._functional(degree, power, unit), self._projections[:, : degree + 1])
+
+    def bias_constant(self, degree: int, power: int, omitted: int, unit: Floats) -> Floats:
+        """Return the coefficient on u^power when y is u^omitted, for u = (x - c) / unit.
+
+        The omitted power is expanded about the window's mean. The part that the fit reproduces is
+        then known exactly, which far from the data would otherwise cancel to noise.
+        """
+        u = self.windows.distance / unit[:, None]
+        mean = dot(self.mass, u) * self._taylor[:, 0, 0] ** 2
+        centred = u - mean[:, None]
+        term = self.equivalent_kernel(degree, power, unit) * self.windows.mass(1)
+        total = np.zeros(len(u))
+        for k in range(1, omitted + 1):
+            term *= centred
+            if k > degree:
+                error = term.sum(axis=1) - math.comb(k, power) * (-mean) ** (k - power)
+                total += math.comb(omitted, k) * mean ** (omitted - k) * error
+        return total
 
     @cached_property
     def _projections(self) -> Floats:

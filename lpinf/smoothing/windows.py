@@ -87,7 +87,7 @@ class Windows:
 
     def operator(self, values: Floats) -> scipy.sparse.csr_matrix:
         """Return the sparse matrix that sums values * a column of the sample over each window."""
-        return _sparse_rows(values, self.rows, self.sample.n)
+        return _sparse_rows(values * self.is_row, self.rows, self.sample.n)
 
 
 class BlockWindows(Windows):

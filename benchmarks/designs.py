@@ -1,0 +1,64 @@
+"""The designs on which coverage is measured, beside the paper's."""
+
+import numpy as np
+from scipy.special import expit
+
+from lpinf.simulation import Design, paper_design
+
+SPREAD = (-1.0, -0.6, -0.2, 0.2, 0.6, 1.0)
+
+
+def peak(x):
+    return 1.5 * np.exp(-0.5 * ((x - 0.4) / 0.08) ** 2)
+
+
+def oscillation(x):
+    return np.sin(6 * np.pi * x)
+
+
+def line(x):
+    return 1 + 2 * x
+
+
+def wave_in_log(x):
+    return np.sin(2 * np.log(x)) + np.log(x)
+
+
+def wave(x):
+    return np.sin(np.pi * x) + np.exp(-8 * x**2)
+
+
+def probability(x):
+    return expit(1.5 * np.sin(1.5 * np.pi * x) - 0.3)
+
+
+def lognormal_x(rng, n):
+    return rng.lognormal(0, 0.8, n)
+
+
+def skewed_errors(rng, x, mean):
+    return mean + (0.4 + 0.4 * (x + 1) ** 2) * (rng.exponential(size=len(x)) - 1)
+
+
+def binary_y(rng, x, mean):
+    return (rng.uniform(size=len(x)) < mean).astype(float)
+
+
+def thirty_clusters(rng, x, mean):
+    """Half of the error variance is the cluster's, and clusters sit in loose ranges of x."""
+    rank = np.argsort(np.argsort(x + rng.normal(size=len(x))))
+    cluster = rank * 30 // len(x)
+    errors = (rng.normal(size=30)[cluster] + rng.normal(size=len(x))) / np.sqrt(2)
+    return {"y": mean + errors, "cluster": cluster}
+
+
+PAPER = paper_design()
+OTHERS = [
+    Design(peak, (-1.0, -0.4, 0.2, 0.32, 0.4, 0.55), name="narrow peak"),
+    Design(oscillation, (-1.0, -0.75, -0.3, 0.0, 0.42, 0.95), name="oscillation"),
+    Design(line, SPREAD, name="straight line"),
+    Design(wave_in_log, (0.25, 0.5, 1.0, 1.6, 2.5, 4.0), draw_x=lognormal_x, name="skewed x"),
+    Design(wave, SPREAD, draw_y=skewed_errors, name="skewed errors"),
+    Design(probability, SPREAD, draw_y=binary_y, name="binary y"),
+    Design(wave, SPREAD, draw_y=thirty_clusters, name="30 clusters"),
+]

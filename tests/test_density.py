@@ -1,0 +1,93 @@
+"""kdrobust and kdbwselect."""
+
+import numpy as np
+import pytest
+from helpers import assert_same, quiet
+from scipy import integrate, stats
+
+import lpinf
+
+SHAPES = {
+    "epa": (lambda u: 0.75 * (1 - u**2), lambda u: 105 / 16 * (-5 * u**4 + 6 * u**2 - 1), 1 / 5),
+    "uni": (lambda u: 0.5 + 0 * u, lambda u: 15 / 4 * (3 * u**2 - 1), 1 / 3),
+}
+SELECTORS = ["mse-dpi", "imse-dpi", "imse-rot", "ce-rot", "ce-dpi"]
+
+
+def summands(x, c, h, b, kernel):
+    (main, curvature, moment), u = SHAPES[kernel], (x - c) / h
+    correction = (h / b) ** 3 * curvature(u * h / b) * (abs(x - c) <= b) * moment / 2
+    return (main(u) * (abs(u) <= 1) - correction) / h
+
+
+@pytest.mark.parametrize("kernel", SHAPES)
+@pytest.mark.parametrize("b", [0.8, 1.7])
+def test_the_definition(df, kernel, b):
+    terms = np.array([summands(df.z.to_numpy(), c, 1.1, b, kernel) for c in (0, 1, 2)])
+    res = lpinf.kdrobust("z", df, [0, 1, 2], h=1.1, b=b, kernel=kernel)
+    np.testing.assert_allclose(res.params, terms.mean(axis=1))
+    np.testing.assert_allclose(res.cov_params(), np.cov(terms, ddof=0) / len(df))
+    np.testing.assert_allclose(res.bse**2, terms.var(axis=1) / len(df))
+    share = (df.w / df.w.sum()).to_numpy()
+    res = lpinf.kdrobust("~ z", df, [0, 1, 2], h=1.1, b=b, kernel=kernel, weights="w", cluster="g")
+    scores = np.array([np.bincount(df.g, share * (row - row @ share)) for row in terms])
+    np.testing.assert_allclose(res.params, terms @ share)
+    np.testing.assert_allclose(res.cov_params(), scores @ scores.T * 25 / 24)
+    np.testing.assert_allclose(res.bse**2, np.sum(scores**2, axis=1) * 25 / 24)
+
+
+@pytest.mark.parametrize("kernel", SHAPES)
+def test_bias_correction_against_the_normal_density(kernel):
+    x = stats.norm.ppf((np.arange(400_000) + 0.5) / 400_000)
+    res, truth = lpinf.kdrobust("x", {"x": x}, 0, h=0.7, kernel=kernel), stats.norm.pdf(0)
+    expected = integrate.quad(
+        lambda t: summands(t, 0, 0.7, 0.7, kernel) * stats.norm.pdf(t), -0.7, 0.7
+    )[0]
+    assert res.params.item() == pytest.approx(expected, rel=1e-4)
+    assert abs(res.params.item() - truth) < 0.05 * abs(res.us.params.item() - truth)
+
+
+def test_imse_dpi_averages_squares(df):
+    local = lpinf.kdbwselect("z", df, neval=30).to_frame()
+    ratio = local.variance_constant.mean() / (4 * len(df) * (local.bias_constant**2).mean())
+    assert lpinf.kdbwselect("z", df, 0, bwselect="imse-dpi").to_frame().h.item() == pytest.approx(
+        ratio**0.2
+    )
+
+
+@pytest.mark.parametrize("bwselect", SELECTORS)
+@pytest.mark.parametrize("kernel", SHAPES)
+def test_selectors_follow_the_units(df, bwselect, kernel):
+    options = {"neval": 5, "bwselect": bwselect, "kernel": kernel, "weights": "w"}
+    before = lpinf.kdrobust("z", df, **options).to_frame()
+    after = lpinf.kdrobust("I(2000 + z * 1e6)", df[::-1], **options).to_frame()
+    np.testing.assert_allclose(after.h, before.h * 1e6, rtol=1e-6)
+    np.testing.assert_allclose(after.se_rb, before.se_rb / 1e6, rtol=1e-6)
+
+
+@quiet
+def test_the_same_conventions_as_regressions(df):
+    df.loc[0, "z"] = np.nan
+    res = lpinf.kdrobust("z", df)
+    assert_same(res, lpinf.kdrobust("z", df[1:]))
+    np.testing.assert_allclose(res.params.index, df.z.quantile(np.linspace(0.1, 0.9, 30)))
+    assert (res.conf_band()[0] < res.conf_int()[0]).all()
+    assert res.coverage_error().predicted_coverage.between(0.5, 1).all()
+    assert "1 row was dropped" in res.summary().as_text()
+    assert (
+        lpinf.kdbwselect("z", df, bwselect="all").to_frame().selector.unique().tolist() == SELECTORS
+    )
+    groups = lpinf.kdrobust("z", df, by="arm", neval=4)
+    np.testing.assert_allclose(
+        groups.difference("a", "b").bse ** 2, groups["a"].bse ** 2 + groups["b"].bse ** 2
+    )
+
+
+def test_what_densities_refuse_or_flag(df):
+    with pytest.raises(ValueError, match="'epa' or 'uni'"):
+        lpinf.kdrobust("z", df, kernel="tri")
+    with pytest.raises(ValueError, match="one variable"):
+        lpinf.kdrobust("y ~ x", df)
+    with pytest.warns(lpinf.MassPointsWarning, match="no density"):
+        lpinf.kdrobust("I(g % 3)", df)
+    assert "reaches past the data" in lpinf.kdrobust("x", df, 0.2).summary().extra_txt

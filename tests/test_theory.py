@@ -1,0 +1,111 @@
+"""The paper's tables and formulas."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import lpinf
+from lpinf import theory
+
+# Table 2 of Calonico, Cattaneo and Farrell (2022): p, then the triangular and Epanechnikov kernels.
+BOUNDARY = [
+    (0, 0.778, 0.846),
+    (1, 0.850, 0.898),
+    (2, 0.887, 0.924),
+    (3, 0.909, 0.940),
+    (4, 0.924, 0.950),
+]
+INTERIOR = [(1, 0.798, 0.865), (3, 0.867, 0.915), (5, 0.900, 0.938), (7, 0.919, 0.951)]
+
+
+@pytest.mark.parametrize(
+    ("boundary", "p", "tri", "epa"),
+    [(True, *row) for row in BOUNDARY] + [(False, *row) for row in INTERIOR],
+)
+def test_optimal_rho_table(boundary, p, tri, epa):
+    found = [theory.optimal_rho(kernel, p, 0, boundary) for kernel in ("tri", "epa", "uni")]
+    np.testing.assert_allclose(found, [tri, epa, 1], atol=0.001)
+
+
+def test_optimal_rho_for_slopes():
+    assert theory.optimal_rho("epa", 2, 1) == pytest.approx(0.8953, abs=1e-4)
+    assert theory.optimal_rho("tri", 2, 1) == pytest.approx(0.8631, abs=1e-4)
+
+
+def test_optimal_rho_in_a_fit(df):
+    for interior, expected in ((False, [0.898, 0.865]), (True, [0.865, 0.865])):
+        frame = lpinf.lprobust(
+            "y ~ x", df, [0.5, 5], h=2, rho="optimal", interior=interior
+        ).to_frame()
+        np.testing.assert_allclose(frame.h / frame.b, expected, atol=0.001)
+
+
+def test_equivalent_kernel_is_the_known_fourth_order_kernel():
+    u = np.linspace(-1, 1, 11)
+    np.testing.assert_allclose(
+        theory.equivalent_kernel(u), 15 / 32 * (3 - 10 * u**2 + 7 * u**4), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("boundary", [False, True])
+def test_equivalent_kernel_reproduces_polynomials(boundary):
+    def moment(power):
+        def weight(u):
+            return u**power * float(theory.equivalent_kernel(u, "tri", 3, 2, 0.8, boundary))
+
+        return integrate.quad(weight, -1.25, 1.25, points=[-1, 0, 1])[0]
+
+    np.testing.assert_allclose([moment(power) for power in range(5)], [0, 0, 2, 0, 0], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("p", "deriv", "boundary", "smoothness", "zeta"),
+    [
+        (1, 0, False, np.inf, 4),
+        (1, 0, True, np.inf, 3),
+        (2, 0, False, np.inf, 4),
+        (2, 1, False, np.inf, 5),
+        (2, 1, True, 3.5, 3.5),
+        (1, 0, False, 3.5, 3.5),
+        (1, 0, False, 4.5, 4),
+    ],
+)
+def test_rates(p, deriv, boundary, smoothness, zeta):
+    assert theory.bias_exponent(p, deriv, boundary, smoothness) == zeta
+    assert theory.minimax_rate(p, deriv, boundary, smoothness) == pytest.approx(zeta / (zeta + 1))
+
+
+def test_undersmoothing_exponents():
+    cases = [(1, 0, False), (1, 0, True), (2, 0, False), (2, 0, True)]
+    assert [theory.bias_exponent(*case, centering="us") for case in cases] == [2, 2, 4, 3]
+
+
+@pytest.mark.parametrize(("skew", "kurtosis"), [(0, 0), (2, 6), (-0.7, -1)])
+def test_expansion_of_a_sample_mean_is_the_classical_one(skew, kurtosis):
+    n, z = 60, stats.norm.ppf(0.95)
+    # Hall (1992), The Bootstrap and Edgeworth Expansion, q2 for the Studentized mean.
+    q2 = z * (kurtosis * (z**2 - 3) / 12 - skew**2 * (z**4 + 2 * z**2 - 3) / 18 - (z**2 + 3) / 4)
+    found = theory.coverage_expansion(
+        d0=-1 / n, t2=1 / n, skewness=skew / n**0.5, kurtosis=kurtosis / n, alpha=0.1
+    )
+    assert found.total == pytest.approx(2 * q2 * stats.norm.pdf(z) / n)
+
+
+def test_bias_term_is_that_of_a_shifted_normal():
+    z, shift = stats.norm.ppf(0.975), 0.02
+    exact = stats.norm.cdf(z - shift) - stats.norm.cdf(-z - shift) - 0.95
+    assert theory.coverage_expansion(bias_ratio=shift).total == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("boundary", "skew", "kurtosis", "expected"),
+    [(False, 2, 6, 0.032), (False, 0, 0, -0.004), (True, 0, 0, -0.019), (True, 2, 6, 0.31)],
+)
+def test_printed_omega4(boundary, skew, kurtosis, expected):
+    """The figures are from a separate implementation of the printed formula, at nh = 200."""
+    terms = theory.printed_edgeworth_terms(
+        1.96, boundary=boundary, density=0.5, skewness=skew, kurtosis=kurtosis
+    )
+    assert 2 * terms["omega4"] / 200 == pytest.approx(
+        expected, abs=0.0005 if abs(expected) < 0.1 else 0.005
+    )
