@@ -63,7 +63,7 @@ def outcome(y, x, data, **options):
         * np.minimum(frame.h, np.ptp(data[x].dropna().to_numpy(dtype=float)))
         ** options.get("deriv", 0)
     ).to_numpy()
-    assert not np.any(scaled > 1e3 * spread) or "across a gap" in notes, "a huge standard error"
+    assert not np.any(scaled > 1e3 * spread) or "is huge" in notes, "a huge standard error"
     tiny = (scaled > 0) & (scaled < 1e-15 * spread)
     assert not np.any(tiny & (verdict == "ok")), "a tiny standard error passes as ok"
     return "fitted"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -18,8 +19,9 @@ from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_qu
 from lpinf.theory.rates import bias_exponent
 
 _POINTS_AT_ONCE = 512
-# A squared bias ratio beyond which no bandwidth can be chosen, so the rest need not be computed.
-_HOPELESS = 9.0
+# The search widens h by stages, until the bias alone costs this much more than the best so far.
+_HOPELESS = 0.03
+_FIRST_STAGE, _LATER_STAGES = 10, 4
 # These constants were set by simulation, and serve every design.
 _FEW_DOF = 7.0
 # Student's t undoes much of the studentization error, so it counts for half.
@@ -58,22 +60,27 @@ def _small_window_cost(terms: Studentization, alpha: float, deriv: int) -> Float
     return _STUDENTIZATION_WEIGHT * error * (1 + (few / terms.dof) ** 2)
 
 
-def _error_curve(problem: BandwidthProblem, expansion: ErrorModel) -> ErrorCurve:
+def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float) -> ErrorCurve:
     alpha = problem._settings.alpha
+    z = normal_quantile(alpha)
     h = bandwidth_grid(_least(problem), problem.cap, problem._sample.n)
     b, points = _b_for(problem, h), np.broadcast_to(problem.points, h.shape)
-    squared = expansion.bias(points.ravel(), h.ravel(), b.ravel()).mean_square.reshape(h.shape)
-    needed = np.ones(h.shape, dtype=bool)
-    needed[2:] = ~np.logical_or.accumulate(squared > _HOPELESS, axis=0)[:-2]
-    studentization = np.zeros(h.shape)
-    terms = expansion.studentization(points[needed], h[needed], b[needed])
-    studentization[needed] = _small_window_cost(terms, alpha, problem.deriv)
-    # Past the last one computed, the studentization error is taken to fall no further.
-    last = np.take_along_axis(studentization, needed.sum(axis=0)[None] - 1, 0)
-    z = normal_quantile(alpha)
-    return ErrorCurve.monotone(
-        h, np.where(needed, studentization, last), normal_density(z) * z * squared
-    )
+    studentization, bias = np.zeros((2, *h.shape))
+    hopeful = np.ones(h.shape[1], dtype=bool)
+    for start, stop in pairwise([0, *range(_FIRST_STAGE, len(h), _LATER_STAGES), len(h)]):
+        # Where the search has ended, nothing wider can be chosen.
+        studentization[start:stop], bias[start:stop] = studentization[start - 1], np.inf
+        if not hopeful.any():
+            continue
+        stage = np.s_[start:stop, hopeful]
+        windows = points[stage].ravel(), h[stage].ravel(), b[stage].ravel()
+        cost = _small_window_cost(expansion.studentization(*windows), alpha, problem.deriv)
+        studentization[stage] = cost.reshape(stop - start, -1)
+        squared = expansion.bias(*windows).mean_square.reshape(stop - start, -1)
+        bias[stage] = normal_density(z) * z * squared
+        worst = np.fmax.accumulate(bias[:stop], axis=0)
+        hopeful &= ~(worst[-1] > np.fmin.reduce(studentization[:stop] + worst, axis=0) + margin)
+    return ErrorCurve.monotone(h, studentization, bias)
 
 
 def search(problem: BandwidthProblem, expansion: ErrorModel, tolerance: float = 0.0) -> Floats:
@@ -84,7 +91,7 @@ def search(problem: BandwidthProblem, expansion: ErrorModel, tolerance: float = 
     for start in progress(starts, len(starts), "Selecting bandwidths"):
         part = slice(start, start + _POINTS_AT_ONCE)
         some = BandwidthProblem(sample, settings, problem.points[part], b if b is None else b[part])
-        found.append(_error_curve(some, expansion).largest_within(tolerance))
+        found.append(_error_curve(some, expansion, tolerance + _HOPELESS).largest_within(tolerance))
     return np.concatenate(found)
 
 

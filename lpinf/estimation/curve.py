@@ -26,6 +26,8 @@ from lpinf.smoothing.windows import Windows
 
 # Noise amplified this much makes an estimate worthless; beyond the second limit there is none.
 _DISTANT, _NOT_ESTIMABLE = 30.0, 3000.0
+# A standard error of this many times the range of y, over one bandwidth, needs a word too.
+_HUGE = 100.0
 
 
 def _polynomial_degree(sample: Sample, limit: int, size_of_y: float) -> int | None:
@@ -152,13 +154,13 @@ class Curve:
         no_error = estimable & np.isnan(spread["us"] + spread["rbc"])
         lone_cluster = (lone > 0) & (sample.clusters is not None)
         distinct = find_span(sample, smoother.kernel, points, h).distinct
+        reach = np.minimum(h, sample.range) ** smoother.deriv
+        in_units_of_y = np.sqrt(np.fmax(spread["us"], spread["rbc"])) * reach
+        huge = (amplification > _DISTANT) | (in_units_of_y > _HUGE * np.ptp(sample.y))
         flags = widths.flags | self.range_flags(points, value["rbc"])
         flags |= raised(
             {
-                Cause.DISTANT_ROWS: estimable
-                & (amplification > _DISTANT)
-                & ~self._outside(points)
-                & (not exact),
+                Cause.DISTANT_ROWS: estimable & huge & ~self._outside(points) & (not exact),
                 Cause.FEW_DISTINCT: estimable & (distinct < smoother.p + 5),
                 Cause.NOISE_FREE: exact,
                 Cause.NO_VARIATION: ((spread["us"] == 0) | (spread["rbc"] == 0)) & (not exact),

@@ -67,8 +67,8 @@ _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
     ),
     Cause.DISTANT_ROWS: (
         ExtrapolationWarning,
-        "The fit is carried across a gap in the data at {where}, so its standard error is huge. "
-        "Evaluate where there are data, or transform {x}, as by a log.",
+        "The standard error is huge at {where}: the fit is carried across a gap in the data, or "
+        "its degree is too high for them. Evaluate where there are data, or transform {x}.",
     ),
     Cause.USER_BANDWIDTH_FLOORED: (
         BandwidthWarning,
