@@ -75,7 +75,7 @@ def worst_by_design(cells):
     worst = part.groupby(["design", "deriv", "method"]).coverage.min()
     columns = [(deriv, method) for deriv in KIND for method in ("ce-dpi", "ce-length", "mse-dpi")]
     rows = [
-        [design, *(f"{worst[design, *key]:.3f}" for key in columns)]
+        [design, *(f"{worst[design, deriv, method]:.3f}" for deriv, method in columns)]
         for design in part.design.unique()
     ]
     return markdown(["design", *(f"{KIND[deriv]}, {method}" for deriv, method in columns)], rows)

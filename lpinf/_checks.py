@@ -20,7 +20,9 @@ MAX_COVARIANCE_POINTS = 10_000
 def show(value: object) -> str:
     """Return a short form of a value for an error message."""
     text = repr(value.item() if isinstance(value, np.generic) else value)
-    return text if len(text) <= 60 and "\n" not in text else f"a {type(value).__name__}"
+    if len(text) <= 60 and "\n" not in text:
+        return text
+    return f"{value[:50]!r}..." if isinstance(value, str) else f"a {type(value).__name__}"
 
 
 def closest(name: str, known: Iterable[object]) -> list[str]:

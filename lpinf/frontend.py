@@ -9,7 +9,7 @@ from typing import Any
 from lpinf import _checks
 from lpinf.bandwidth.protocol import Selector
 from lpinf.covariance.protocol import Covariance
-from lpinf.data.dataset import RowOptions, read_formula
+from lpinf.data.reading import RowOptions, read_formula
 from lpinf.data.terms import caller_namespace
 from lpinf.models.base import Model
 from lpinf.models.density import DENSITY_MODELS, density_smoother

@@ -12,9 +12,9 @@ from helpers import SELECTORS
 import lpinf
 
 # The data sets that ship with statsmodels.
-DATASETS = """anes96 cancer ccard china_smoking co2 committee copper cpunish danish_data elnino engel fair
-fertility grunfeld heart interest_inflation longley macrodata modechoice nile randhie scotland spector stackloss
-star98 statecrime strikes sunspots""".split()  # noqa: SIM905
+DATASETS = """anes96 cancer ccard china_smoking co2 committee copper cpunish danish_data elnino
+engel fair fertility grunfeld heart interest_inflation longley macrodata modechoice nile randhie
+scotland spector stackloss star98 statecrime strikes sunspots""".split()  # noqa: SIM905
 CALLS = [{}, {"deriv": 1}, *({"bwselect": name} for name in SELECTORS if name != "imse-dpi")]
 
 

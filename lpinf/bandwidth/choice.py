@@ -103,16 +103,12 @@ def select(selector: Selector, problem: BandwidthProblem) -> Bandwidths:
     )
 
 
-def selectors_for(bwselect: str | Selector, known: dict[str, Selector]) -> list[Selector]:
-    """Return the one selector that is named, or all of them."""
-    return list(known.values()) if wants_all(bwselect) else [resolve_selector(bwselect, known)]
-
-
 def select_each(
     bwselect: str | Selector, known: dict[str, Selector], problem: BandwidthProblem
 ) -> list[Bandwidths]:
     """Run the one selector that is named, or all of them."""
-    return [select(selector, problem) for selector in selectors_for(bwselect, known)]
+    chosen = known.values() if wants_all(bwselect) else [resolve_selector(bwselect, known)]
+    return [select(selector, problem) for selector in chosen]
 
 
 def given(h: Floats, b: Floats | None = None) -> Bandwidths:

@@ -221,7 +221,7 @@ class Tradeoff:
         pilot = search(problem, _expansion(problem))
         bias, zeta, n = _bias(problem, pilot), _zeta(problem, pilot), sample.n
         z = normal_quantile(problem._settings.alpha)
-        # Both costs at the pilot bandwidth, less their powers of n; each is a power of H from there.
+        # Both costs at the pilot bandwidth, less their powers of n; each is a power of H.
         error = normal_density(z) * z * bias.mean_square / n
         spread = bias.sd_of_estimate * sample.sd**deriv / (np.std(sample.y, ddof=1) or 1.0)
         length = 4 * z**2 * n * spread**2

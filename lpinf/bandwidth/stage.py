@@ -73,7 +73,8 @@ class Stage:
         c0, c1, c2, target = coefficients / np.maximum(np.abs(coefficients).max(axis=0), 1e-300)
 
         def rising(h: Floats) -> Floats:
-            return h**m * (c0 + h * (c1 + h * c2)) - target
+            excess: Floats = h**m * (c0 + h * (c1 + h * c2)) - target
+            return excess
 
         discriminant = ((m + 1) * c1) ** 2 - 4 * m * (m + 2) * c0 * c2
         has_peak = (c1 < 0) & (discriminant > 0)

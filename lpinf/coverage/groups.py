@@ -16,7 +16,6 @@ from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span, find_span
 from lpinf.smoothing.windows import Windows
 
-
 # Windows with more distinct x than this are grouped.
 MOST_UNGROUPED = 512
 
@@ -82,7 +81,8 @@ class GroupedWindows(Windows):
         moment = self._difference("x", lambda: weight_sums(sample, 1) * (sample.values - origin))
         mean = moment / np.where(self.mass(1) > 0, self.mass(1), 1) + (origin - points)
         highest = sample.values[np.maximum(self.edges[:, 1:] - 1, self.cells)]
-        return np.clip(mean, lowest - points, highest - points)
+        inside: Floats = np.clip(mean, lowest - points, highest - points)
+        return inside
 
 
 def _mixed_edges(

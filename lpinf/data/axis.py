@@ -78,7 +78,8 @@ class Axis:
             else "durations, such as '3 days'"
         )
         problem = ValueError(
-            f"{name} must be {wanted}, since {self.name!r} holds such values; got {show(column.iloc[0])}."
+            f"{name} must be {wanted}, since {self.name!r} holds such values; "
+            f"got {show(column.iloc[0])}."
         )
         if is_text(column):
             try:
@@ -92,14 +93,16 @@ class Axis:
         if not isinstance(self.origin, pd.Timestamp):
             return column
         if column.dt.tz is None:
-            return column.dt.tz_localize(
+            local: pd.Series[Any] = column.dt.tz_localize(
                 self.origin.tz, ambiguous=True, nonexistent="shift_forward"
             )
+            return local
         if self.origin.tz is None:
             raise ValueError(
                 f"{name} has a time zone, but {self.name!r} has none. Remove it, or add one."
             )
-        return column.dt.tz_convert(self.origin.tz)
+        converted: pd.Series[Any] = column.dt.tz_convert(self.origin.tz)
+        return converted
 
     def values(self, values: Any, name: str) -> Floats:
         """Return a number, a date or a collection of them on this axis."""
@@ -115,7 +118,8 @@ class Axis:
         bad = np.flatnonzero(~np.isfinite(points))
         if len(bad):
             raise ValueError(
-                f"eval must be finite, with no missing value; got {points[bad[0]]} at position {bad[0]}."
+                f"eval must be finite, with no missing value; "
+                f"got {points[bad[0]]} at position {bad[0]}."
             )
         return points
 

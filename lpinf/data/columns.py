@@ -66,22 +66,25 @@ def _restore_decimals(values: Floats) -> Floats:
 def _tidy_objects(column: pd.Series[Any]) -> pd.Series[Any]:
     objects = column.astype(object)
     missing = objects.isna()
-    kinds = set(map(type, objects[~missing]))
-    if all(issubclass(kind, _NUMBER_TYPES) and kind is not np.timedelta64 for kind in kinds):
+    kinds: set[type] = set(map(type, objects[~missing]))
+    if all(kind is not np.timedelta64 and issubclass(kind, _NUMBER_TYPES) for kind in kinds):
         return objects.mask(missing, 0).astype(float).mask(missing)
     if all(issubclass(kind, datetime.date | np.datetime64) for kind in kinds):
         zones = {getattr(value, "tzinfo", None) for value in objects[~missing]}
         return pd.to_datetime(objects, utc=len(zones) > 1)
     if all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
         return pd.to_timedelta(objects)
-    return pd.Series(np.where(missing, None, objects), column.index, dtype=object)  # type: ignore[call-overload]
+    texts = objects.to_numpy(copy=True)
+    texts[missing.to_numpy()] = None
+    return pd.Series(texts, column.index, dtype=np.dtype(object))
 
 
 def tidy(column: pd.Series[Any]) -> pd.Series[Any]:
     """Return a column as float64, bool, dates, durations, categories or objects."""
     dtype = column.dtype
     if isinstance(dtype, pd.PeriodDtype):
-        return column.dt.to_timestamp()
+        starts: pd.Series[Any] = column.dt.to_timestamp()
+        return starts
     if isinstance(dtype, pd.CategoricalDtype):
         if dtype.ordered and pd.api.types.is_numeric_dtype(dtype.categories):
             return column.astype(float)

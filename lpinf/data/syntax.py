@@ -120,7 +120,8 @@ def parse_formula(formula: Any, data: Any, density: bool) -> Syntax:
     left, right = _parse(formula)
     if density and (left or len(right) != 1):
         raise ValueError(
-            f"A density's formula is one variable, such as 'income' or '~ np.log(income)'; got {formula!r}."
+            "A density's formula is one variable, such as 'income' or '~ np.log(income)'; "
+            f"got {formula!r}."
         )
     if not density and (len(left) != 1 or len(left[0]) != 1 or not right):
         raise ValueError(

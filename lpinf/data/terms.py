@@ -77,7 +77,7 @@ def _read(syntax: Syntax, name: str, column: pd.Series[Any]) -> pd.Series[Any]:
 
 
 class Terms:
-    """A formula's terms, with what they took from the caller's namespace and learnt from the data."""
+    """A formula's terms, with what they took from the caller and learnt from the data."""
 
     def __init__(self, syntax: Syntax, table: Table, namespace: Mapping[str, Any]) -> None:
         self.syntax = syntax
@@ -96,7 +96,7 @@ class Terms:
             return
         value = namespace.get(name, _ALWAYS_KNOWN.get(name))
         is_column = isinstance(value, pd.Series | np.ndarray | list) and np.ndim(value) == 1
-        if is_column and (len(value) == len(table) or plain_name(code) == name):  # type: ignore[arg-type]
+        if is_column and (len(value) == len(table) or plain_name(code) == name):
             self.inputs[name] = table.aligned(value, name)
         elif plain_name(code) == name:
             raise table.no_such_column(name, "The formula")

@@ -61,7 +61,7 @@ def _check_rank(gram: Floats, names: Sequence[str], x_name: str) -> None:
             if gram[k, k] > _COLLINEAR:
                 loadings = np.abs(scipy.linalg.solve_triangular(root[:k, :k].T, known))
                 partners = [
-                    repr(names[j]) for j in np.flatnonzero(loadings > 1e-4 * loadings.max())
+                    repr(names[int(j)]) for j in np.flatnonzero(loadings > 1e-4 * loadings.max())
                 ]
             listed = ", ".join(partners[:5]) + (" and others" if len(partners) > 5 else "")
             cause = (

@@ -138,27 +138,48 @@ class Curve:
                 )
                 found += [value, np.where(np.isnan(value), np.nan, np.where(noiseless, 0, spread))]
             units = WindowFit(estimator.fit, 0).n_clusters[:, 0]
-            return [*found, singular, (units < 2) * 1.0, estimator.amplification(smoother.deriv)]
+            return [
+                *found,
+                singular,
+                (units < 2).astype(float),
+                estimator.amplification(smoother.deriv),
+            ]
 
         by_sums = controls is None and sample.clusters is None
         summand = variance_summand(covariance, smoother.p + 1) if by_sums else None
         *found, singular, lone, amplification = over_windows(
             sample, smoother.kernel, points, distinct_bandwidths(h, b), compute, summand
         )
-        level = sample.y_origin * (smoother.deriv == 0)
+        level: Floats | float = sample.y_origin * (smoother.deriv == 0)
         if controls is not None and offset is not None:
             level = level + offset @ controls.gamma
         value = {key: found[2 * i] + level for i, key in enumerate(CENTERINGS)}
         spread = dict(zip(CENTERINGS, found[1::2], strict=True))
-        estimable, exact = ~np.isnan(value["rbc"]), self.exact_degree is not None
+        flags = widths.flags | self.range_flags(points, value["rbc"])
+        flags |= self._window_flags(points, h, value["rbc"], spread, singular, lone, amplification)
+        size = find_span(sample, smoother.kernel, points, np.maximum(h, b)).size
+        return CurveEstimates(points, h, b, size, value, spread, flags, self, offset)
+
+    def _window_flags(
+        self,
+        points: Floats,
+        h: Floats,
+        values: Floats,
+        spread: dict[str, Floats],
+        singular: Floats,
+        lone: Floats,
+        amplification: Floats,
+    ) -> Flags:
+        """Flag the estimates whose windows or standard errors need a word."""
+        sample, smoother = self.sample, self.settings.smoother
+        estimable, exact = ~np.isnan(values), self.exact_degree is not None
         no_error = estimable & np.isnan(spread["us"] + spread["rbc"])
         lone_cluster = (lone > 0) & (sample.clusters is not None)
         distinct = find_span(sample, smoother.kernel, points, h).distinct
         reach = np.minimum(h, sample.range) ** smoother.deriv
         in_units_of_y = np.sqrt(np.fmax(spread["us"], spread["rbc"])) * reach
         huge = (amplification > _DISTANT) | (in_units_of_y > _HUGE * np.ptp(sample.y))
-        flags = widths.flags | self.range_flags(points, value["rbc"])
-        flags |= raised(
+        return raised(
             {
                 Cause.DISTANT_ROWS: estimable & huge & ~self._outside(points) & (not exact),
                 Cause.FEW_DISTINCT: estimable & (distinct < smoother.p + 5),
@@ -169,8 +190,6 @@ class Curve:
                 Cause.PSEUDO_INVERSE: estimable & ~no_error & (singular > 0),
             }
         )
-        size = find_span(sample, smoother.kernel, points, np.maximum(h, b)).size
-        return CurveEstimates(points, h, b, size, value, spread, flags, self, offset)
 
     def range_flags(self, points: Floats, values: Floats) -> Flags:
         """Flag the points that have no estimate, and those beyond the data."""

@@ -10,7 +10,7 @@ import numpy as np
 from lpinf._types import Floats
 from lpinf.bandwidth.density import DENSITY_SELECTORS
 from lpinf.bandwidth.protocol import Selector
-from lpinf.data.dataset import check_spread
+from lpinf.data.reading import check_spread
 from lpinf.estimation.density import Density
 from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.base import Model

@@ -15,7 +15,7 @@ from lpinf.bandwidth.choice import SELECTORS
 from lpinf.bandwidth.plugin import IMSEPlugIn
 from lpinf.bandwidth.protocol import BandwidthProblem, Selector, Settings
 from lpinf.covariance.protocol import Covariance
-from lpinf.data.dataset import RowOptions, check_spread, read_arrays, read_formula
+from lpinf.data.reading import RowOptions, check_spread, read_arrays, read_formula
 from lpinf.data.terms import caller_namespace
 from lpinf.estimation.controls import fit_controls
 from lpinf.estimation.curve import Curve
@@ -123,8 +123,9 @@ class LocalPoly(Model):
                 else "It is constant: no p would work"
             )
             raise ValueError(
-                f"{names.x!r} has {distinct} distinct value{'s' * (distinct != 1)} in the {sample.n:,} "
-                f"rows used, but p={self.p} with its bias correction needs {needed}. {cure}"
+                f"{names.x!r} has {distinct} distinct value{'s' * (distinct != 1)} in the "
+                f"{sample.n:,} rows used, but p={self.p} with its bias correction needs {needed}. "
+                + cure
                 + (f", with deriv at most {most}." if 0 <= most < self.deriv else ".")
             )
         check_spread(sample.range, names.x)

@@ -112,7 +112,8 @@ class FitOptions:
         points = axis.points(self.eval)
         if self.neval is not None and self.neval != len(points):
             raise ValueError(
-                f"Give eval or neval, not both: eval has {len(points)} points, and neval={self.neval}."
+                f"Give eval or neval, not both: eval has {len(points)} points, "
+                f"and neval={self.neval}."
             )
         return points
 

@@ -117,7 +117,7 @@ class FittedResults(PointResults):
         )
 
     def bandwidth_report(self, bwselect: str | Selector | None = None) -> BandwidthReport:
-        """Return this fit's bandwidths, or those that another selector, or ``"all"``, would give."""
+        """Return this fit's bandwidths, or those of another selector, or of ``"all"``."""
         about, points = self._about, self._estimates.points
         if bwselect is None:
             return BandwidthReport(about, points, [self._widths])
@@ -181,5 +181,5 @@ class DensityResults(FittedResults):
         """The name of the covariance estimator."""
         return tables.covariance_name(self._about)
 
-    def _backdrop(self) -> plots.Backdrop:
+    def _backdrop(self) -> plots.Backdrop | None:
         return plots.histogram(self._sample, self._estimates.points)

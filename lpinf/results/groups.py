@@ -75,10 +75,8 @@ class DifferenceResults(PointResults):
         lines = [note.text for note in notes]
         if np.any(self._se > 0) and len(self._se) <= MAX_COVARIANCE_POINTS:
             test = self.joint_test()
-            lines.insert(
-                0,
-                f"Joint test of no difference at any point: largest |t| = {test.statistic:.2f}, p = {test.pvalue:.3f}.",
-            )
+            outcome = f"largest |t| = {test.statistic:.2f}, p = {test.pvalue:.3f}"
+            lines.insert(0, f"Joint test of no difference at any point: {outcome}.")
         return Layout(f"Difference: {about.label}", facts, [grid], lines)
 
 

@@ -216,8 +216,8 @@ class PointResults(ABC):
         alpha = self._alpha(alpha)
         draws = self._largest_draws(seed)
         tail = float(joint.upper_tail(np.quantile(draws, [1 - alpha]), None)[0])
-        # Theory bounds the band by the pointwise interval and Bonferroni's; noise must not cross them.
-        tail = float(np.clip(tail, alpha / 2 / max(np.sum(self._se > 0), 1), alpha / 2))
+        # The band lies between the pointwise interval and Bonferroni's, whatever the draws.
+        tail = float(np.clip(tail, alpha / 2 / max(int(np.sum(self._se > 0)), 1), alpha / 2))
         return pd.DataFrame(self._limits(tail), self._index, [0, 1])
 
     def joint_test(self, seed: int = 0) -> joint.JointTest:

@@ -163,8 +163,8 @@ def call_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
     notes += [Note(remark, remark, ArgumentWarning) for remark in about.remarks]
     if bwcheck is not None and bwcheck > data.sample.n:
         text = (
-            f"There are only {data.sample.n} rows, fewer than bwcheck={bwcheck}, so the floor takes "
-            "in all of them and no bandwidth is narrower. bwcheck=None turns the floor off."
+            f"There are only {data.sample.n} rows, fewer than bwcheck={bwcheck}, so the floor "
+            "takes in all of them and no bandwidth is narrower. bwcheck=None turns the floor off."
         )
         notes.append(Note("FEW_ROWS", text, BandwidthWarning))
         floored = (Cause.USER_BANDWIDTH_FLOORED, Cause.SELECTED_BANDWIDTH_FLOORED)

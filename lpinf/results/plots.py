@@ -134,8 +134,8 @@ def draw_curve(
     color, style = color or _COLORS[turn % len(_COLORS)], _LINES[turn % len(_LINES)]
     marker, taken = _MARKERS[turn % len(_MARKERS)], axes.get_legend_handles_labels()[1]
 
-    def once(text: str) -> str | None:
-        return None if text in taken else text
+    def once(text: str) -> str:
+        return "_nolegend_" if text in taken else text
 
     if backdrop is not None:
         x, name = _positions(axis, backdrop.x), once(backdrop.label)
@@ -153,7 +153,7 @@ def draw_curve(
                 linewidths=0,
                 label=name,
                 zorder=1,
-            )  # type: ignore[arg-type]
+            )
     order = np.argsort(curve.points)
     x, values, (lower, upper) = (
         _positions(axis, curve.points[order]),
@@ -219,7 +219,7 @@ def draw_coverage(
                 x[where], predicted[where], marker, color=edge, markerfacecolor=face, label=word
             )
     lowest = np.nanmin(predicted, initial=level - 2 * TOLERANCE)
-    axes.set_ylim(lowest - 0.03, 1.01)
+    axes.set_ylim(float(lowest) - 0.03, 1.01)
     return finish(axes, axis, "Predicted coverage")
 
 

@@ -137,7 +137,10 @@ def coverage_notes(
             )
             cure = "The curve may jump or turn sharply there; try a smaller bwcheck."
         else:
-            text = f"Coverage is uncertain at {place}: the window is small, or a bias cannot be ruled out."
+            text = (
+                f"Coverage is uncertain at {place}: the window is small, or a bias cannot be "
+                "ruled out."
+            )
             cure = "The data are too sparse there for a reliable interval."
         notes.append(
             Note(word, f"{mark} {text} " + (cure if best_tried else "Try bwselect='ce-dpi'."))

@@ -76,7 +76,8 @@ class Design:
         columns = dict(drawn) if isinstance(drawn, dict) else {"y": drawn}
         if "y" not in columns or not set(columns) <= {"y", "cluster", "weights"}:
             raise ValueError(
-                f"draw_y must return y, or a dict with 'y' and perhaps 'cluster' and 'weights'; got the keys {list(columns)}."
+                "draw_y must return y, or a dict with 'y' and perhaps 'cluster' and 'weights'; "
+                f"got the keys {list(columns)}."
             )
         return {"x": x, **columns}
 
@@ -85,7 +86,8 @@ class Design:
         points, known = np.array(self.points), [self.mean, *self.derivatives]
         order = min(_checks.integer("deriv", deriv, 0), len(known) - 1)
         if order == deriv:
-            return np.asarray(known[order](points), dtype=float) + np.zeros(len(points))
+            exact: Floats = np.asarray(known[order](points), dtype=float) + np.zeros(len(points))
+            return exact
         step = 1e-3 * np.std(self.draw_x(np.random.default_rng(0), 1000))
         stencil = np.linspace(-1, 1, 9)
         values = np.array([known[order](points + step * offset) + 0 * points for offset in stencil])
@@ -99,7 +101,8 @@ class Design:
 
 
 def _paper_mean(x: Floats) -> Floats:
-    return np.sin(3 * np.pi * x / 2) / (1 + 18 * x**2 * (np.sign(x) + 1))
+    mean: Floats = np.sin(3 * np.pi * x / 2) / (1 + 18 * x**2 * (np.sign(x) + 1))
+    return mean
 
 
 def paper_design() -> Design:

@@ -13,7 +13,7 @@ import pandas as pd
 from lpinf import _checks
 from lpinf._progress import run_tasks
 from lpinf._types import Floats
-from lpinf.data.dataset import RowOptions, read_arrays
+from lpinf.data.reading import RowOptions, read_arrays
 from lpinf.models.local_poly import MODELS, LocalPoly, make_smoother
 from lpinf.models.options import FitOptions, gather
 from lpinf.results.curve import LocalPolyResults

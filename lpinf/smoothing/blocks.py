@@ -80,7 +80,8 @@ class BlockTree:
         for k in range(2, self.n_nodes):
             np.multiply(twice_t, chebyshev[k - 1], out=chebyshev[k])
             chebyshev[k] -= chebyshev[k - 2]
-        return self._moments_to_masses.T @ (chebyshev.transpose(1, 0, 2) @ members)
+        masses: Floats = self._moments_to_masses.T @ (chebyshev.transpose(1, 0, 2) @ members)
+        return masses
 
     def cover(
         self, start: Ints, stop: Ints, margin: int, cuts: list[Ints], max_width: Floats

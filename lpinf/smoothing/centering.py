@@ -55,7 +55,8 @@ class Estimator:
             * math.comb(size + deriv, size - deriv - 1)
             * math.comb(2 * deriv, deriv)
         )
-        return self.norm * self.fit.extent**deriv / (even * math.factorial(deriv))
+        noise: Floats = self.norm * self.fit.extent**deriv / (even * math.factorial(deriv))
+        return noise
 
     @property
     def value(self) -> Floats:

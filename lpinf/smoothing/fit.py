@@ -79,7 +79,8 @@ class LocalFit:
 
     def identified(self, degree: int) -> Mask:
         """Tell which windows determine a polynomial of this degree."""
-        return self._rank > degree
+        enough: Mask = self._rank > degree
+        return enough
 
     def _functional(self, degree: int, power: int, unit: Floats | float) -> Floats:
         return self._taylor[:, : degree + 1, power] * ((unit / self.extent) ** power)[:, None]
@@ -116,7 +117,8 @@ class LocalFit:
         response = self.kernel_values * self.windows.mass(1, 1)
         projections: Floats = (self.basis @ response[..., None])[..., 0]
         size = np.abs(projections).max(axis=1, keepdims=True)
-        return projections * (np.abs(projections) > NEGLIGIBLE * size)
+        cleaned: Floats = projections * (np.abs(projections) > NEGLIGIBLE * size)
+        return cleaned
 
     def fitted(self, degree: int) -> Floats:
         """Return the fitted polynomial at every atom."""

@@ -118,7 +118,8 @@ class Sample:
         """Return linearly interpolated quantiles of x, without another sort."""
         position = shares * (self.n - 1)
         below = np.minimum(position.astype(np.intp), self.n - 2)
-        return self.x[below] + (position - below) * (self.x[below + 1] - self.x[below])
+        quantiles: Floats = self.x[below] + (position - below) * (self.x[below + 1] - self.x[below])
+        return quantiles
 
     @property
     def sd(self) -> float:

@@ -56,7 +56,8 @@ def kth_distance(x: Floats, points: Floats, k: int) -> Floats:
         middle = (low + high) // 2
         move_right = (points - x[middle] > x.take(middle + k, mode="clip") - points) & (low < high)
         low, high = np.where(move_right, middle + 1, low), np.where(move_right, high, middle)
-    return np.maximum(points - x[low], x[low + k - 1] - points)
+    distance: Floats = np.maximum(points - x[low], x[low + k - 1] - points)
+    return distance
 
 
 def bandwidth_floor(sample: Sample, points: Floats, rows: int | None) -> Floats:
@@ -66,7 +67,8 @@ def bandwidth_floor(sample: Sample, points: Floats, rows: int | None) -> Floats:
 
 def bandwidth_cap(sample: Sample, points: Floats) -> Floats:
     """Return the distance to the farther end of the data."""
-    return np.maximum(points - sample.x[0], sample.x[-1] - points)
+    farther: Floats = np.maximum(points - sample.x[0], sample.x[-1] - points)
+    return farther
 
 
 def widen_to_identify(
@@ -88,4 +90,5 @@ def at_boundary(sample: Sample, kernel: Kernel, points: Floats, h: Floats) -> Ma
     """Tell where an end of the data cuts the window."""
     radius = h * min(kernel.support, 2.0)
     room = np.minimum(points - sample.x[0], sample.x[-1] - points)
-    return room < radius - sample.tolerance(np.abs(points) + radius)
+    cut: Mask = room < radius - sample.tolerance(np.abs(points) + radius)
+    return cut

@@ -29,7 +29,7 @@ def coefficient_kernel(
     """Return the limiting weights of the coefficient on u^power in a fit of the given degree."""
     nodes, weights = integration_rule(kernel, boundary)
     design = np.vander(nodes, degree + 1, increasing=True)
-    root = np.linalg.qr(design * np.sqrt(weights * kernel(nodes))[:, None], mode="r")
+    root = np.linalg.qr(design * np.sqrt(weights * kernel(nodes))[:, None])[1]
     coefficients = np.linalg.solve(root, np.linalg.solve(root.T, np.eye(degree + 1)[power]))
     values: Floats = kernel(u) * np.polynomial.polynomial.polyval(u, coefficients)
     return values * (u >= 0) if boundary else values
