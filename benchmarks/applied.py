@@ -3,12 +3,11 @@
 python benchmarks/applied.py
 """
 
-import argparse
 import warnings
 from functools import partial
 
 import numpy as np
-from common import markdown, pool, publish
+from common import markdown, parser, pool, show
 from scipy import stats
 
 import lpinf
@@ -71,10 +70,7 @@ def replicate(seed, replication):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=2000)
-    parser.add_argument("--seed", type=int, default=2026)
-    arguments = parser.parse_args()
+    arguments = parser(__doc__, simulates=True).parse_args()
     with pool() as executor:
         done = list(
             executor.map(
@@ -90,7 +86,8 @@ def main():
         ]
         for label in done[0]
     ]
-    publish("applied", markdown(["95% interval or band", "coverage, by point"], rows))
+    table = markdown(["95% interval or band", "coverage, by point"], rows)
+    show("applied", table, arguments.publish)
 
 
 if __name__ == "__main__":

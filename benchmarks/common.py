@@ -1,11 +1,22 @@
-"""What the benchmarks share: a process pool, and tables in Markdown."""
+"""What the benchmarks share: their options, a process pool, and tables for the manual."""
 
+import argparse
 import multiprocessing
 import os
+import re
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-RESULTS = Path(__file__).parent / "results"
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def parser(description, simulates=False):
+    found = argparse.ArgumentParser(description=description)
+    found.add_argument("--publish", action="store_true", help="write the results into the manual")
+    if simulates:
+        found.add_argument("--replications", type=int, default=2000)
+        found.add_argument("--seed", type=int, default=2026)
+    return found
 
 
 def pool():
@@ -19,8 +30,12 @@ def markdown(headers, rows):
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
-def publish(name, text):
-    """Print a table, and keep it where the manual includes it from."""
-    RESULTS.mkdir(exist_ok=True)
-    (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
+def show(name, text, publish):
+    """Print a table, and perhaps put it between the manual's marks of that name."""
     print(f"{name}\n\n{text}", flush=True)
+    if not publish:
+        return
+    marked = re.compile(rf"<!-- {name} -->\n.*?<!-- end -->", re.DOTALL)
+    (page,) = (path for path in DOCS.glob("*.md") if marked.search(path.read_text("utf-8")))
+    section = f"<!-- {name} -->\n\n{text}\n<!-- end -->"
+    page.write_text(marked.sub(lambda _: section, page.read_text("utf-8")), "utf-8")

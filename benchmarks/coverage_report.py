@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import RESULTS, markdown, publish
+from common import DOCS, markdown, show
 
 KIND = {0: "levels", 1: "slopes"}
 VERDICTS = ("ok", "uncertain", "biased")
@@ -179,14 +179,18 @@ def figure(cells):
         ncols=4,
         frameon=False,
     )
-    canvas.savefig(RESULTS / "coverage.png", dpi=130)
+    canvas.savefig(DOCS / "figures" / "coverage.png", dpi=130)
 
 
-def report(cells):
-    publish("coverage_paper", headline(cells))
-    publish("coverage_reproduction", reproduction(cells))
-    publish("coverage_cells", every_cell(cells[cells.method == "ce-dpi"]))
-    publish("coverage_worst", worst_by_design(cells))
-    publish("coverage_detection", detection(cells))
-    publish("coverage_verdicts", under_each_verdict(cells))
-    figure(cells)
+def report(cells, publish):
+    for name, table in {
+        "coverage_paper": headline(cells),
+        "coverage_reproduction": reproduction(cells),
+        "coverage_cells": every_cell(cells[cells.method == "ce-dpi"]),
+        "coverage_worst": worst_by_design(cells),
+        "coverage_detection": detection(cells),
+        "coverage_verdicts": under_each_verdict(cells),
+    }.items():
+        show(name, table, publish)
+    if publish:
+        figure(cells)

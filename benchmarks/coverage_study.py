@@ -1,13 +1,13 @@
 """Coverage of the selectors, and the worth of the diagnostics, by simulation.
 
 python benchmarks/coverage_study.py                # simulate, then report
-python benchmarks/coverage_study.py --report-only  # tables and figure from results/coverage.csv
+python benchmarks/coverage_study.py --report-only  # report the published cells, coverage.csv
 """
 
-import argparse
+from pathlib import Path
 
 import pandas as pd
-from common import RESULTS, pool
+from common import parser, pool
 from coverage_report import report
 from designs import OTHERS, PAPER
 
@@ -28,34 +28,38 @@ def runs():
         yield design, (500, 2000), ("mse-dpi",), {"diagnostics": True}
 
 
+def simulated(replications, seed):
+    with pool() as executor:
+        for design, sizes, selectors, options in runs():
+            methods = {
+                f"{name} {deriv}": {"bwselect": name, "deriv": deriv}
+                for name in selectors
+                for deriv in (0, 1)
+            }
+            frame = simulate(
+                design,
+                sizes,
+                replications,
+                methods=methods,
+                seed=seed,
+                executor=executor,
+                **options,
+            )
+            print(design.name, *selectors, "done", flush=True)
+            yield frame.assign(method=frame.method.str[:-2])
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=2000)
-    parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--report-only", action="store_true")
-    arguments, path, frames = parser.parse_args(), RESULTS / "coverage.csv", []
-    if not arguments.report_only:
-        RESULTS.mkdir(exist_ok=True)
-        with pool() as executor:
-            for design, sizes, selectors, options in runs():
-                methods = {
-                    f"{name} {deriv}": {"bwselect": name, "deriv": deriv}
-                    for name in selectors
-                    for deriv in (0, 1)
-                }
-                frame = simulate(
-                    design,
-                    sizes,
-                    arguments.replications,
-                    methods=methods,
-                    seed=arguments.seed,
-                    executor=executor,
-                    **options,
-                )
-                frames.append(frame.assign(method=frame.method.str[:-2]))
-                pd.concat(frames).to_csv(path, index=False, float_format="%.5g")
-                print(design.name, *selectors, "done", flush=True)
-    report(pd.read_csv(path))
+    options = parser(__doc__, simulates=True)
+    options.add_argument("--report-only", action="store_true")
+    arguments, path = options.parse_args(), Path(__file__).with_name("coverage.csv")
+    if arguments.report_only:
+        cells = pd.read_csv(path)
+    else:
+        cells = pd.concat(simulated(arguments.replications, arguments.seed), ignore_index=True)
+        if arguments.publish:
+            cells.to_csv(path, index=False, float_format="%.5g")
+    report(cells, arguments.publish)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from common import markdown, pool, publish
+from common import markdown, parser, pool, show
 
 # The tests run a slice of this sweep, with the same checks.
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -15,6 +15,7 @@ import sweep
 
 
 def main():
+    arguments = parser(__doc__).parse_args()
     pairs = list(sweep.pairs())
     with pool() as executor:
         counts = Counter(
@@ -24,7 +25,7 @@ def main():
     print(*counts, sep="\n")
     figures = [len(sweep.DATASETS), len(pairs), fitted, refused, counts.total()]
     headers = ["data sets", "pairs of columns", "calls fitted", "calls refused", "faults"]
-    publish("real_data", markdown(headers, [[f"{figure:,}" for figure in figures]]))
+    show("real_data", markdown(headers, [[f"{figure:,}" for figure in figures]]), arguments.publish)
     return bool(counts)
 
 

@@ -13,7 +13,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import markdown, publish
+from common import markdown, parser, show
 
 import lpinf
 
@@ -169,13 +169,14 @@ def rows():
 
 
 def main():
+    arguments = parser(__doc__).parse_args()
     warnings.simplefilter("ignore", lpinf.LpinfWarning)
     table = markdown(["call", "n", "seconds", "ratio", "target", "peak MB"], list(rows()))
     sort = min(seconds(lambda: np.argsort(RANDOM)) for _ in range(5))
     versions = (
         f"Python {platform.python_version()}, numpy {np.__version__}, pandas {pd.__version__}"
     )
-    publish("speed", f"{table}\nOne sort took {1000 * sort:.0f} ms. {versions}.\n")
+    show("speed", f"{table}\nOne sort took {1000 * sort:.0f} ms. {versions}.\n", arguments.publish)
 
 
 if __name__ == "__main__":

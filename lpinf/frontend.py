@@ -162,9 +162,12 @@ def lprobust(
 
     Examples
     --------
-    >>> res = lpinf.lprobust("foodexp ~ income", engel, eval=[600, 900], deriv=1, h=400)
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> res = lpinf.lprobust("foodexp ~ income", df, eval=[600, 900], deriv=1, h=400)
     >>> res.to_frame()["N"].tolist()
-    [152, 179]
+    [155, 172]
     """
     return _fit(locals(), density=False)
 
@@ -201,7 +204,10 @@ def lpbwselect(
 
     Examples
     --------
-    >>> report = lpinf.lpbwselect("foodexp ~ income", engel, eval=800, bwselect="all")
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> report = lpinf.lpbwselect("foodexp ~ income", df, eval=800, bwselect="all")
     >>> len(report.to_frame())
     8
     """
@@ -256,7 +262,10 @@ def kdrobust(
 
     Examples
     --------
-    >>> lpinf.kdrobust("~ np.log(income)", engel, neval=5).params.shape
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.kdrobust("~ np.log(income)", df, neval=5).params.shape
     (5,)
     """
     return _fit(locals(), density=True)
@@ -286,7 +295,10 @@ def kdbwselect(
 
     Examples
     --------
-    >>> lpinf.kdbwselect("income", engel, neval=3).to_frame()["selector"].tolist()
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.kdbwselect("income", df, neval=3).to_frame()["selector"].tolist()
     ['mse-dpi', 'mse-dpi', 'mse-dpi']
     """
     return _select(locals(), density=True)

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 import lpinf
 from lpinf import theory
 
-# Table 2 of Calonico, Cattaneo and Farrell (2022): p, then the triangular and Epanechnikov kernels.
+# Calonico, Cattaneo and Farrell's (2022) rho*: p, then the triangular and Epanechnikov kernels.
 BOUNDARY = [
     (0, 0.778, 0.846),
     (1, 0.850, 0.898),

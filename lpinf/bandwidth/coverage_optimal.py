@@ -126,8 +126,11 @@ class CoveragePlugIn:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.CoveragePlugIn()
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).use_t
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).use_t
     True
     """
 
@@ -150,8 +153,11 @@ class CoverageLength:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.CoverageLength(tolerance=0.02)
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
     'ce-length'
     """
 
@@ -190,8 +196,11 @@ class Tradeoff:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.Tradeoff(weight=0.7)
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
     'tradeoff'
     """
 

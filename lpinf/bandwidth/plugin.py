@@ -163,8 +163,11 @@ class MSEPlugIn:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.MSEPlugIn()
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
     'mse-dpi'
     """
 
@@ -183,8 +186,11 @@ class IMSEPlugIn:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.IMSEPlugIn()
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
     'imse-dpi'
     """
 
@@ -216,8 +222,11 @@ class CoverageRuleOfThumb:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.CoverageRuleOfThumb()
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
     'ce-rot'
     """
 

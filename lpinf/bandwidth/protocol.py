@@ -36,12 +36,23 @@ class Settings:
 class BandwidthProblem:
     """What a selector sees: the clean data in order of x, and what is to be estimated.
 
-    The package builds these objects; see `Selector` for an example.
+    The package builds these objects.
 
     Attributes
     ----------
     points : ndarray
         The evaluation points.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> class TwiceTheFloor:
+    ...     def select(self, problem):
+    ...         return 2 * problem.floor
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=TwiceTheFloor()).bwselect
+    'TwiceTheFloor'
     """
 
     def __init__(
@@ -122,10 +133,13 @@ class Selection:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> class Fixed:
     ...     def select(self, problem):
     ...         return lpinf.bandwidth.Selection(h=300, b=500)
-    >>> res = lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=Fixed(), rho=0)
+    >>> res = lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=Fixed(), rho=0)
     >>> res.to_frame()[["h", "b"]].values.tolist()
     [[300.0, 500.0]]
     """
@@ -146,10 +160,13 @@ class Selector(Protocol):
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> class Silverman:
     ...     def select(self, problem):
     ...         return 2.34 * problem.x.std() * len(problem.x) ** -0.2
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=Silverman()).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=Silverman()).bwselect
     'Silverman'
     """
 

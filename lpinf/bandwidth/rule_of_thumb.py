@@ -67,8 +67,11 @@ class MSERuleOfThumb:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.MSERuleOfThumb()
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
     'mse-rot'
     """
 
@@ -87,8 +90,11 @@ class IMSERuleOfThumb:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> selector = lpinf.bandwidth.IMSERuleOfThumb()
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, bwselect=selector).bwselect
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
     'imse-rot'
     """
 

@@ -30,8 +30,11 @@ class CR1:
 
     Examples
     --------
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
     >>> vce = lpinf.covariance.CR1()
-    >>> lpinf.lprobust("invest ~ value", firms, eval=500, h=900, cluster="firm", vce=vce).vce
+    >>> lpinf.lprobust("invest ~ value", df, eval=500, h=900, cluster="firm", vce=vce).vce
     'CR1'
     """
 
@@ -46,8 +49,11 @@ class CR2:
 
     Examples
     --------
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
     >>> vce = lpinf.covariance.CR2()
-    >>> lpinf.lprobust("invest ~ value", firms, eval=500, h=900, cluster="firm", vce=vce).vce
+    >>> lpinf.lprobust("invest ~ value", df, eval=500, h=900, cluster="firm", vce=vce).vce
     'CR2'
     """
 
@@ -62,8 +68,11 @@ class CR3:
 
     Examples
     --------
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
     >>> vce = lpinf.covariance.CR3()
-    >>> lpinf.lprobust("invest ~ value", firms, eval=500, h=900, cluster="firm", vce=vce).vce
+    >>> lpinf.lprobust("invest ~ value", df, eval=500, h=900, cluster="firm", vce=vce).vce
     'CR3'
     """
 

@@ -20,7 +20,10 @@ class HC0:
 
     Examples
     --------
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, vce=lpinf.covariance.HC0()).vce
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, vce=lpinf.covariance.HC0()).vce
     'HC0'
     """
 
@@ -35,7 +38,10 @@ class HC1:
 
     Examples
     --------
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, vce=lpinf.covariance.HC1()).vce
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, vce=lpinf.covariance.HC1()).vce
     'HC1'
     """
 
@@ -50,7 +56,10 @@ class HC2:
 
     Examples
     --------
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, vce=lpinf.covariance.HC2()).vce
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, vce=lpinf.covariance.HC2()).vce
     'HC2'
     """
 
@@ -65,7 +74,10 @@ class HC3:
 
     Examples
     --------
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, vce=lpinf.covariance.HC3()).vce
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, vce=lpinf.covariance.HC3()).vce
     'HC3'
     """
 

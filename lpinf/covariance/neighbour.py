@@ -24,7 +24,10 @@ class NN:
 
     Examples
     --------
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, vce=lpinf.covariance.NN(5)).vce
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, vce=lpinf.covariance.NN(5)).vce
     'NN(5)'
     """
 

@@ -20,12 +20,25 @@ class WindowFit:
 
     Arrays have a row per point and a column per observation in its window, in order of x. Short
     windows are padded; whatever is returned for the padding is ignored. Counts have one column,
-    so that formulas broadcast. The package builds these objects; see `Covariance` for an example.
+    so that formulas broadcast. The package builds these objects.
 
     Attributes
     ----------
     n_params : int
         The number of coefficients in the fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> class Pooled:
+    ...     def adjusted_residuals(self, fit):
+    ...         squares = np.sum(fit.residuals**2 * fit.inside, axis=1, keepdims=True)
+    ...         return np.sqrt(squares / (fit.nobs - fit.n_params)) * fit.inside
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, h=300, vce=Pooled()).vce
+    'Pooled'
     """
 
     def __init__(self, fit: LocalFit, degree: int) -> None:
@@ -78,11 +91,15 @@ class Covariance(Protocol):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> class HC4:
     ...     def adjusted_residuals(self, fit):
     ...         power = np.minimum(4, fit.leverage * fit.nobs / fit.n_params)
     ...         return fit.residuals / (1 - fit.leverage) ** (power / 2)
-    >>> lpinf.lprobust("foodexp ~ income", engel, eval=800, h=300, vce=HC4()).vce
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, h=300, vce=HC4()).vce
     'HC4'
     """
 

@@ -195,7 +195,10 @@ class LocalPolyRBC(LocalPoly):
 
     Examples
     --------
-    >>> model = lpinf.LocalPolyRBC(engel["foodexp"], engel["income"], p=1)
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> model = lpinf.LocalPolyRBC(df["foodexp"], df["income"], p=1)
     >>> model.fit(eval=[800.0], vce="hc3").centering
     'rbc'
     """
@@ -210,7 +213,10 @@ class LocalPolyUS(LocalPoly):
 
     Examples
     --------
-    >>> model = lpinf.LocalPolyUS.from_formula("foodexp ~ income", engel)
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> model = lpinf.LocalPolyUS.from_formula("foodexp ~ income", df)
     >>> model.fit(eval=[800.0], bwselect="ce-dpi").centering
     'us'
     """

@@ -27,7 +27,10 @@ class BandwidthReport:
 
     Examples
     --------
-    >>> report = lpinf.lpbwselect("foodexp ~ income", engel, eval=[600, 900])
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> report = lpinf.lpbwselect("foodexp ~ income", df, eval=[600, 900])
     >>> report.to_frame().columns[:6].tolist()
     ['eval', 'h', 'b', 'selector', 'N', 'bound']
     """

@@ -28,7 +28,10 @@ class LocalPolyResults(FittedResults):
 
     Examples
     --------
-    >>> res = lpinf.lprobust("foodexp ~ income", engel, eval=[600, 900], deriv=1)
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> res = lpinf.lprobust("foodexp ~ income", df, eval=[600, 900], deriv=1)
     >>> res.conf_int().shape
     (2, 2)
     >>> bool((res.conf_band()[0] < res.conf_int()[0]).all())

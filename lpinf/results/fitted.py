@@ -167,9 +167,14 @@ class FittedResults(PointResults):
 class DensityResults(FittedResults):
     """A density estimate, as `kdrobust` returns it.
 
+    It offers all that `LocalPolyResults` does, but for predictions, fitted values and controls.
+
     Examples
     --------
-    >>> res = lpinf.kdrobust("income", engel, eval=[600, 900])
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> res = lpinf.kdrobust("income", df, eval=[600, 900])
     >>> res.conf_int().shape
     (2, 2)
     """

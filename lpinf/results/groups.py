@@ -26,11 +26,15 @@ if TYPE_CHECKING:
 class DifferenceResults(PointResults):
     """One group's curve minus another's, as ``GroupedResults.difference`` returns it.
 
+    It has the estimates, intervals, bands, tests, summary and plot of `LocalPolyResults`.
     ``N`` counts both groups' rows. Each group has its own bandwidths, so ``h`` and ``b`` are NaN.
 
     Examples
     --------
-    >>> groups = lpinf.lprobust("invest ~ value", firms, eval=[200, 600], h=900, by="late")
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
+    >>> groups = lpinf.lprobust("invest ~ value", df, eval=[200, 600], h=900, by=df.year > 1944)
     >>> 0 <= groups.difference(True, False).joint_test().pvalue <= 1
     True
     """
@@ -88,7 +92,10 @@ class GroupedResults(Mapping[Any, Any]):
 
     Examples
     --------
-    >>> groups = lpinf.lprobust("invest ~ value", firms, eval=[200, 600], h=900, by="late")
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
+    >>> groups = lpinf.lprobust("invest ~ value", df, eval=[200, 600], h=900, by=df.year > 1944)
     >>> list(groups)
     [False, True]
     >>> groups[True].nobs

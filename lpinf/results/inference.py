@@ -13,6 +13,7 @@ import pandas as pd
 from lpinf import _checks
 from lpinf._types import Floats, Mask
 from lpinf.covariance.choice import name_of
+from lpinf.data.restrictions import read_restrictions
 from lpinf.estimation.estimates import Estimates
 from lpinf.results import joint, plots
 from lpinf.results.description import Description
@@ -238,7 +239,7 @@ class PointResults(ABC):
     def _contrast(self, r_matrix: Any) -> tuple[Floats, Floats, Floats, Mask]:
         """Return R theta, q, the covariance of R theta, and which points each row involves."""
         self._check_matrix_size()
-        matrix, target = joint.read_restrictions(r_matrix, len(self._value))
+        matrix, target = read_restrictions(r_matrix, len(self._value))
         used = (matrix != 0).any(axis=0)
         lacking = used & np.isnan(self._se)
         if lacking.any():

@@ -38,7 +38,10 @@ class Prediction(_Intervals):
 
     Examples
     --------
-    >>> res = lpinf.lprobust("foodexp ~ income", engel)
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> res = lpinf.lprobust("foodexp ~ income", df)
     >>> res.get_prediction({"income": [700, 900]}).summary_frame().columns.tolist()
     ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
     """
@@ -73,7 +76,10 @@ class ControlResults(_Intervals):
 
     Examples
     --------
-    >>> res = lpinf.lprobust("invest ~ value + capital", firms, eval=[200, 600], h=900)
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
+    >>> res = lpinf.lprobust("invest ~ value + capital", df, eval=[200, 600], h=900)
     >>> res.controls.params.index.tolist()
     ['capital']
     """

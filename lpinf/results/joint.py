@@ -1,14 +1,12 @@
-"""Inference on several points at once: sup-t statistics, and linear restrictions."""
+"""Inference on several points at once: sup-t and Wald statistics."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
 
-from lpinf._checks import show
 from lpinf._types import Floats
 
 _DRAWS, _DRAWS_AT_ONCE = 40_000, 2_000
@@ -28,7 +26,10 @@ class JointTest:
 
     Examples
     --------
-    >>> lpinf.lprobust("foodexp ~ income", engel, deriv=1).joint_test().pvalue < 0.001
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> lpinf.lprobust("foodexp ~ income", df, deriv=1).joint_test().pvalue < 0.001
     True
     """
 
@@ -75,24 +76,6 @@ def largest_of_normals(covariance: Floats, seed: int) -> Floats:
             for _ in range(_DRAWS // _DRAWS_AT_ONCE)
         ]
     )
-
-
-def read_restrictions(r_matrix: Any, n_points: int) -> tuple[Floats, Floats]:
-    """Return R and q of R theta = q, from any form that statsmodels takes."""
-    from patsy import DesignInfo, PatsyError
-
-    try:
-        design = DesignInfo([f"p{place}" for place in range(n_points)])
-        constraint = design.linear_constraint(r_matrix)
-    except (PatsyError, ValueError, TypeError) as error:
-        raise ValueError(
-            f"r_matrix must be a matrix with a column for each of the {n_points} points, a tuple "
-            f"(matrix, values), or a string such as 'p0 = p1' that names the points p0, p1, ...; "
-            f"got {show(r_matrix)} ({getattr(error, 'message', error)})."
-        ) from None
-    if not np.isfinite(constraint.coefs).all() or not np.isfinite(constraint.constants).all():
-        raise ValueError("r_matrix must be finite; it has a NaN or an infinite value.")
-    return constraint.coefs, constraint.constants[:, 0]
 
 
 def wald_statistic(effect: Floats, covariance: Floats) -> tuple[float, int]:

@@ -20,30 +20,88 @@ class LpinfWarning(UserWarning):
     Examples
     --------
     >>> import warnings
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", lpinf.LpinfWarning)
-    ...     res = lpinf.lprobust("foodexp ~ income", engel, eval=6000)
+    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=6000)
     """
 
 
 class ArgumentWarning(LpinfWarning):
-    """An argument was replaced or ignored, such as ``vce="nn"`` with clusters."""
+    """An argument was replaced or ignored, such as ``vce="nn"`` with clusters.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", lpinf.ArgumentWarning)
+    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=800, vce="cr1")
+    """
 
 
 class BandwidthWarning(LpinfWarning):
-    """The ``bwcheck`` floor overrode a bandwidth, or is more than the sample has rows."""
+    """The ``bwcheck`` floor overrode a bandwidth, or is more than the sample has rows.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", lpinf.BandwidthWarning)
+    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=2000, h=100)
+    """
 
 
 class EstimationWarning(LpinfWarning):
-    """An estimate or a standard error does not exist, or is degenerate."""
+    """An estimate or a standard error does not exist, or is degenerate.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", lpinf.EstimationWarning)
+    ...     res = lpinf.lprobust("I(2 * income) ~ income", df, eval=800)
+    """
 
 
 class ExtrapolationWarning(LpinfWarning):
-    """An evaluation point lies outside the range of x, or in a wide gap."""
+    """An evaluation point lies outside the range of x, or in a wide gap.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", lpinf.ExtrapolationWarning)
+    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=300)
+    """
 
 
 class MassPointsWarning(LpinfWarning):
-    """x has few distinct values, or a spike. ``masspoints="off"`` silences it."""
+    """x has few distinct values, or a spike. ``masspoints="off"`` silences it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", lpinf.MassPointsWarning)
+    ...     res = lpinf.lprobust("foodexp ~ I(income // 500)", df, eval=2, h=3)
+    """
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,9 @@ from lpinf.results.layout import Grid, Layout
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
+
+# A format that keeps trailing zeros also leaves a point after a whole number.
+_BARE_POINT = re.compile(r"^(\(?-?\d+)\.(?=[)*]*$)")
 
 
 def summary_col(
@@ -36,7 +40,10 @@ def summary_col(
 
     Examples
     --------
-    >>> fits = {p: lpinf.lprobust("foodexp ~ income", engel, [600, 900], p=p) for p in (1, 2)}
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> fits = {p: lpinf.lprobust("foodexp ~ income", df, [600, 900], p=p) for p in (1, 2)}
     >>> latex = lpinf.summary_col(fits).as_latex()
     """
     from statsmodels.iolib import summary2
@@ -58,7 +65,7 @@ def summary_col(
     )
     table = merged.tables[0]
     body = [
-        [str(label), *map(str, cells)]
+        [str(label), *(_BARE_POINT.sub(r"\1", str(cell)) for cell in cells)]
         for label, cells in zip(table.index, table.to_numpy(), strict=True)
     ]
     return Layout(

@@ -42,6 +42,8 @@ class Design:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import lpinf
     >>> design = lpinf.simulation.Design(np.sin, points=[0.0, 0.5])
     >>> design.truth(deriv=1).round(4).tolist()
     [1.0, 0.8776]
@@ -113,6 +115,7 @@ def paper_design() -> Design:
 
     Examples
     --------
+    >>> import lpinf
     >>> lpinf.simulation.paper_design().points
     (-1.0, -0.6, -0.2, 0.2, 0.6, 1.0)
     """

@@ -138,6 +138,7 @@ def simulate(
 
     Examples
     --------
+    >>> import lpinf
     >>> table = lpinf.simulation.simulate(n=200, replications=20, bwselect="mse-dpi")
     >>> table[["eval", "coverage", "mc_error", "length", "mean_h"]].shape
     (6, 5)

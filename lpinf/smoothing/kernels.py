@@ -31,8 +31,11 @@ class Kernel:
 
     Examples
     --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
     >>> biweight = lpinf.Kernel("biweight", lambda u: 15 / 16 * (1 - u**2) ** 2, 2.78, degree=4)
-    >>> res = lpinf.lprobust("foodexp ~ income", engel, eval=800, h=300, kernel=biweight)
+    >>> res = lpinf.lprobust("foodexp ~ income", df, eval=800, h=300, kernel=biweight)
     >>> res.model.kernel.name
     'biweight'
     """

@@ -28,6 +28,7 @@ class CoverageExpansion:
 
     Examples
     --------
+    >>> import lpinf
     >>> round(float(lpinf.theory.coverage_expansion(bias_ratio=0.3).total), 4)
     -0.0103
     """
@@ -82,6 +83,7 @@ def coverage_expansion(
     --------
     The mean of 60 exponential draws, with the variance's divisor n:
 
+    >>> import lpinf
     >>> n = 60
     >>> terms = lpinf.theory.coverage_expansion(
     ...     d0=-1 / n, t2=1 / n, skewness=2 / n**0.5, kurtosis=6 / n

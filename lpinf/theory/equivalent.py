@@ -69,6 +69,7 @@ def equivalent_kernel(
 
     Examples
     --------
+    >>> import lpinf
     >>> lpinf.theory.equivalent_kernel([0, 0.5], "epa", centering="us").round(4).tolist()
     [0.75, 0.5625]
     """
@@ -96,6 +97,7 @@ def optimal_rho(kernel: str | Kernel, p: int, deriv: int, boundary: bool = False
 
     Examples
     --------
+    >>> import lpinf
     >>> round(lpinf.theory.optimal_rho("epa", 1, 0), 3)
     0.865
     """

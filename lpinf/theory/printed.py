@@ -49,6 +49,7 @@ def printed_edgeworth_terms(
 
     Examples
     --------
+    >>> import lpinf
     >>> round(lpinf.theory.printed_edgeworth_terms(1.96)["omega3"], 4)
     -0.0573
     """

@@ -25,6 +25,7 @@ def bias_exponent(
 
     Examples
     --------
+    >>> import lpinf
     >>> lpinf.theory.bias_exponent(1, 0, boundary=False)
     4.0
     >>> lpinf.theory.bias_exponent(1, 0, boundary=False, smoothness=2.5)
@@ -46,6 +47,7 @@ def minimax_rate(p: int, deriv: int, boundary: bool, smoothness: float = math.in
 
     Examples
     --------
+    >>> import lpinf
     >>> lpinf.theory.minimax_rate(1, 0, boundary=True)
     0.75
     """
