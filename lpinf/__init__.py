@@ -9,7 +9,7 @@ from lpinf.frontend import kdbwselect, kdrobust, lpbwselect, lprobust
 from lpinf.models.local_poly import LocalPolyRBC, LocalPolyUS
 from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.results.curve import LocalPolyResults
-from lpinf.results.fitted import DensityResults
+from lpinf.results.density import DensityResults
 from lpinf.results.groups import DifferenceResults, GroupedResults
 from lpinf.results.intervals import ControlResults, Prediction
 from lpinf.results.joint import JointTest

@@ -205,3 +205,9 @@ def test_grouping_rows_moves_little(options, skewed, monkeypatch):
     assert not grouped[0].equals(exact[0])
     np.testing.assert_allclose(grouped[0], exact[0], rtol=0.01)
     np.testing.assert_allclose(grouped[1], exact[1], atol=0.002)
+
+
+def test_ce_dpi_guards_against_bias_at_a_high_level_too():
+    design = lpinf.simulation.Design(lambda x: 3 * np.sin(6 * x), [0.25])
+    table = lpinf.simulation.simulate(design, 300, 20, bwselect="ce-dpi", level=99.9999999)
+    assert table.coverage[0] == 1

@@ -1,6 +1,7 @@
 """kdrobust and kdbwselect."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_same, quiet
 from scipy import integrate, stats
@@ -91,3 +92,18 @@ def test_what_densities_refuse_or_flag(df):
     with pytest.warns(lpinf.MassPointsWarning, match="no density"):
         lpinf.kdrobust("I(g % 3)", df)
     assert "reaches past the data" in lpinf.kdrobust("x", df, 0.2).summary().extra_txt
+
+
+@pytest.mark.parametrize("rho", [1, 0.6])
+def test_predictions_are_the_kernel_sums(route, rho):
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame({"v": rng.lognormal(size=3000), "w": rng.uniform(1, 3, 3000)})
+    res = lpinf.kdrobust("~ np.log(v)", frame, neval=3, h=0.7, rho=rho, weights="w")
+    new = {"v": [2.0, np.nan, 0.5]}
+    u = (np.log(frame.v.to_numpy()) - np.log(new["v"])[:, None]) / 0.7
+    plain = 0.75 * (1 - u**2) * (abs(u) <= 1)
+    curvature = 105 / 16 * (-5 * (rho * u) ** 4 + 6 * (rho * u) ** 2 - 1) * (abs(rho * u) <= 1)
+    for result, summand in ((res.us, plain), (res, plain - rho**3 * curvature / 10)):
+        expected = np.average(summand, axis=1, weights=frame.w) / 0.7
+        np.testing.assert_allclose(result.predict(new), expected, rtol=1e-10)
+        np.testing.assert_allclose(result.get_prediction(new).predicted_mean, expected, rtol=1e-10)

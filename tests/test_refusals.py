@@ -63,7 +63,7 @@ def assert_refused(fragments, function, *args, **kwargs):
         ({"weights": np.full(300, np.inf)}, ["weights", "300 rows"]),
         ({"weights": [1, 2]}, ["weights", "2 values", "300 rows"]),
         ({"weights": pd.Series(np.ones(300), range(1, 301))}, ["weights", "index", "to_numpy"]),
-        ({"cluster": ["g", "arm"]}, ["cluster", "2 values"]),
+        ({"cluster": [1, 2]}, ["cluster", "2 values"]),
         ({"subset": "x > 99"}, ["No rows", "subset keeps 0"]),
         ({"subset": "xx > 1"}, ["subset=", "'xx'", "'x'"]),
         ({"subset": "x >"}, ["subset=", "query"]),
@@ -203,3 +203,14 @@ def test_limits_are_refused_before_any_large_allocation(df):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5e6
+
+
+@pytest.mark.parametrize("role", ["by", "cluster"])
+def test_several_columns_where_one_is_needed(df, role):
+    with pytest.raises(ValueError, match=f"{role} takes one column.*ngroup"):
+        lpinf.lprobust("y ~ x", df, **{role: ["g", "arm"]})
+
+
+def test_a_constant_added_as_for_ols(df):
+    with pytest.raises(ValueError, match="add_constant"):
+        lpinf.LocalPolyRBC(df.y, np.column_stack([np.ones(len(df)), df.x]))

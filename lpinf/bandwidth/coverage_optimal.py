@@ -22,6 +22,8 @@ _POINTS_AT_ONCE = 512
 # The search widens h by stages, until the bias alone costs this much more than the best so far.
 _HOPELESS = 0.03
 _FIRST_STAGE, _LATER_STAGES = 10, 4
+# Coverage errors within this share of alpha count as equal: nobody would pay for the difference.
+_INDIFFERENCE = 0.01
 # These constants were set by simulation, and serve every design.
 _FEW_DOF = 7.0
 # Student's t undoes much of the studentization error, so it counts for half.
@@ -87,11 +89,11 @@ def search(problem: BandwidthProblem, expansion: ErrorModel, tolerance: float = 
     """Return each point's largest bandwidth whose error is within a tolerance of the least."""
     sample, settings, b = problem._sample, problem._settings, problem._given_b
     starts = range(0, len(problem.points), _POINTS_AT_ONCE)
-    found = []
+    within, found = max(tolerance, _INDIFFERENCE * min(settings.alpha, 0.05)), []
     for start in progress(starts, len(starts), "Selecting bandwidths"):
         part = slice(start, start + _POINTS_AT_ONCE)
         some = BandwidthProblem(sample, settings, problem.points[part], b if b is None else b[part])
-        found.append(_error_curve(some, expansion, tolerance + _HOPELESS).largest_within(tolerance))
+        found.append(_error_curve(some, expansion, tolerance + _HOPELESS).largest_within(within))
     return np.concatenate(found)
 
 

@@ -9,8 +9,6 @@ import numpy as np
 from lpinf._types import Floats, Ints
 
 _TINY, _HUGE = 1e-30, 1e30
-# Coverage errors this close count as equal: no user would pay in length for the difference.
-_INDIFFERENCE = 0.0005
 
 
 def bandwidth_grid(low: Floats, high: Floats, n: int) -> Floats:
@@ -54,7 +52,7 @@ class ErrorCurve:
     def largest_within(self, tolerance: float) -> Floats:
         """Return the largest h whose error is within a tolerance of the least."""
         share, total = self._minima()
-        limit = total.min(axis=0) + max(tolerance, _INDIFFERENCE)
+        limit = total.min(axis=0) + tolerance
         last = (len(total) - 1 - (total <= limit)[::-1].argmax(axis=0))[None]
         low = np.take_along_axis(share, last, 0)
         high = np.ones_like(low)

@@ -105,6 +105,11 @@ def read_arrays(endog: Any, exog: Any, rows: RowOptions) -> Dataset:
         regressors = {str(name): column for name, column in exog.items()}
     else:
         regressors = {_argument_name(exog, "x") or "x": exog}
+    if len(regressors) > 1 and (as_series(next(iter(regressors.values())), "exog") == 1).all():
+        raise ValueError(
+            "The first column of exog is a constant, but must be the variable to smooth over. "
+            "Leave out add_constant: every local fit has its own intercept."
+        )
     response = _argument_name(endog, "y") or "y"
     while response in regressors:
         response += "_"

@@ -97,6 +97,11 @@ class Table:
                 )
             return column.reindex(index)
         if len(column) != len(self):
+            if len(column) and all(isinstance(item, str) and item in self for item in column):
+                raise ValueError(
+                    f"{role} takes one column, not the list {list(column)}. For their "
+                    f"combinations, pass data.groupby({list(column)}).ngroup()."
+                )
             raise ValueError(
                 f"{role} has {len(column):,} values, but the data have {len(self):,} rows."
             )

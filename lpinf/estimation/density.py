@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lpinf._causes import Cause, raised
+from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.bandwidth.protocol import Settings
@@ -15,9 +15,15 @@ from lpinf.covariance.protocol import by_unit
 from lpinf.coverage.density import DensityExpansion
 from lpinf.estimation.estimates import Fit
 from lpinf.estimation.scores import SharedError, WindowScores
-from lpinf.smoothing.centering import CENTERINGS
-from lpinf.smoothing.density import DensityKernel, over_density_windows, sample_mean
+from lpinf.smoothing.centering import CENTERINGS, distinct_bandwidths
+from lpinf.smoothing.density import (
+    DENSITY_SUMMAND,
+    DensityKernel,
+    over_density_windows,
+    sample_mean,
+)
 from lpinf.smoothing.kernels import UNIFORM
+from lpinf.smoothing.routes import over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import at_boundary, find_span
 from lpinf.smoothing.windows import Windows, dot
@@ -56,6 +62,23 @@ class Density:
         summands = self.shape.summands(windows, h[windows.index], b[windows.index], centering)
         return summands * windows.mass(1) * self._scale, sample_mean(windows, summands)[:, None]
 
+    def values(self, points: Floats, widths: Bandwidths, centering: str) -> Floats:
+        """Return the estimates alone."""
+
+        def compute(windows: Windows) -> list[Floats]:
+            h, b = widths.h[windows.index], widths.b[windows.index]
+            values = sample_mean(windows, self.shape.summands(windows, h, b, centering))
+            return [np.where(windows.span.size > 0, values, np.nan)]
+
+        both = distinct_bandwidths(widths.h, widths.b)
+        return over_windows(self.sample, UNIFORM, points, both, compute, DENSITY_SUMMAND)[0]
+
+    def range_flags(self, points: Floats, values: Floats) -> Flags:
+        """Flag the points that have no estimate, and those beyond the data."""
+        missing, x = np.isnan(values), self.sample.x
+        outside = (points < x[0]) | (points > x[-1])
+        return raised({Cause.NOT_ESTIMABLE: missing, Cause.EXTRAPOLATION: outside & ~missing})
+
     def estimate(self, points: Floats, widths: Bandwidths) -> DensityEstimates:
         """Return both centerings."""
         sample, h, b = self.sample, widths.h, widths.b
@@ -75,10 +98,8 @@ class Density:
         empty = span.size == 0
         found = [np.where(empty, np.nan, values) for values in found]
         value, spread = (dict(zip(CENTERINGS, found[i::2], strict=True)) for i in (0, 1))
-        flags = raised(
+        flags = self.range_flags(points, value["rbc"]) | raised(
             {
-                Cause.NOT_ESTIMABLE: empty,
-                Cause.EXTRAPOLATION: ~empty & ((points < sample.x[0]) | (points > sample.x[-1])),
                 Cause.DENSITY_BOUNDARY: ~empty & at_boundary(sample, UNIFORM, points, radius),
                 Cause.DENSITY_TIES: (narrow.distinct < 6) & (narrow.size > 2 * narrow.distinct),
                 Cause.SINGLE_CLUSTER: ~empty & bool(np.isnan(self._scale)),

@@ -14,8 +14,8 @@ from lpinf.data.reading import check_spread
 from lpinf.estimation.density import Density
 from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.base import Model
+from lpinf.results.density import DensityResults
 from lpinf.results.description import Description
-from lpinf.results.fitted import DensityResults
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.density import DENSITY_KERNELS
 from lpinf.smoothing.kernels import Kernel, resolve_kernel
@@ -51,9 +51,9 @@ class KernelDensity(Model):
         return self._data.sample.quantile(np.linspace(0.1, 0.9, count))
 
     def _results(self, about: Description, plan: BandwidthPlan, points: Floats) -> DensityResults:
-        widths, _ = plan.resolve(self._data.sample, about.settings, points)
+        widths, later = plan.resolve(self._data.sample, about.settings, points)
         estimates = Density(self._data.sample, about.settings).estimate(points, widths)
-        return DensityResults(estimates, replace(about, selector=widths.selector), widths)
+        return DensityResults(estimates, replace(about, selector=widths.selector), widths, later)
 
 
 class KernelDensityUS(KernelDensity):

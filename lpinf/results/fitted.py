@@ -162,29 +162,3 @@ class FittedResults(PointResults):
         facts += tables.method_facts(self._about, self._estimates, self._centering, alpha)
         grids, notes = self._table(alpha)
         return Layout(self._title, facts, grids, [note.text for note in notes])
-
-
-class DensityResults(FittedResults):
-    """A density estimate, as `kdrobust` returns it.
-
-    It offers all that `LocalPolyResults` does, but for predictions, fitted values and controls.
-
-    Examples
-    --------
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> res = lpinf.kdrobust("income", df, eval=[600, 900])
-    >>> res.conf_int().shape
-    (2, 2)
-    """
-
-    _title = "Kernel density estimate"
-
-    @property
-    def vce(self) -> str:
-        """The name of the covariance estimator."""
-        return tables.covariance_name(self._about)
-
-    def _backdrop(self) -> plots.Backdrop | None:
-        return plots.histogram(self._sample, self._estimates.points)

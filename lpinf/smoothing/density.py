@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyval
 
 from lpinf._types import Floats
 from lpinf.smoothing.kernels import EPANECHNIKOV, UNIFORM, Kernel, quadrature
-from lpinf.smoothing.routes import over_windows
+from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
 from lpinf.smoothing.windows import Windows, dot
@@ -21,6 +21,8 @@ _CURVATURE = {
     UNIFORM: 15 / 4 * np.array([-1.0, 3.0]),
 }
 DENSITY_KERNELS = tuple(_CURVATURE)
+# Within a window, both K and L are polynomials in x of at most this degree.
+DENSITY_SUMMAND = Summand(4)
 
 
 @dataclass(frozen=True)
