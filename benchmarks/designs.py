@@ -1,5 +1,7 @@
 """The designs on which coverage is measured, beside the paper's."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit
 
@@ -44,12 +46,20 @@ def binary_y(rng, x, mean):
     return (rng.uniform(size=len(x)) < mean).astype(float)
 
 
-def thirty_clusters(rng, x, mean):
+def clustered(count, rng, x, mean):
     """Half of the error variance is the cluster's, and clusters sit in loose ranges of x."""
     rank = np.argsort(np.argsort(x + rng.normal(size=len(x))))
-    cluster = rank * 30 // len(x)
-    errors = (rng.normal(size=30)[cluster] + rng.normal(size=len(x))) / np.sqrt(2)
+    cluster = rank * count // len(x)
+    errors = (rng.normal(size=count)[cluster] + rng.normal(size=len(x))) / np.sqrt(2)
     return {"y": mean + errors, "cluster": cluster}
+
+
+def jump(x):
+    return 2.0 * (x > 0)
+
+
+def needle(x):
+    return np.exp(-0.5 * (x / 0.04) ** 2)
 
 
 PAPER = paper_design()
@@ -60,5 +70,11 @@ OTHERS = [
     Design(wave_in_log, (0.25, 0.5, 1.0, 1.6, 2.5, 4.0), draw_x=lognormal_x, name="skewed x"),
     Design(wave, SPREAD, draw_y=skewed_errors, name="skewed errors"),
     Design(probability, SPREAD, draw_y=binary_y, name="binary y"),
-    Design(wave, SPREAD, draw_y=thirty_clusters, name="30 clusters"),
+    Design(wave, SPREAD, draw_y=partial(clustered, 30), name="30 clusters"),
+]
+# Where no method is expected to work.
+HOPELESS = [
+    Design(jump, (0.02,), name="0.02 from a jump of 2"),
+    Design(needle, (0.0,), name="the top of a peak of height 1 and sd 0.04"),
+    Design(wave, (1.0,), draw_y=partial(clustered, 4), name="a boundary, with 4 clusters"),
 ]
