@@ -177,3 +177,17 @@ def test_warnings_point_at_the_callers_line(df):
     ):
         _, (caught,) = with_warnings(call)
         assert (caught.filename, caught.lineno) == (__file__, call.__code__.co_firstlineno)
+
+
+@pytest.mark.parametrize("twin", ["zürich", "Zürich ", "Zürich.", "Zu\u0308rich"])
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [("y ~ x", {"cluster": "town"}), ("y ~ x", {"by": "town"}), ("y ~ x + C(town)", {})],
+)
+def test_labels_that_look_alike(df, twin, dtype, formula, options):
+    towns = np.resize(np.array(["Zürich", "Bern", twin, "a", "A"], dtype=object), len(df))
+    frame = df.assign(town=towns).astype({"town": dtype})
+    one_warning(lpinf.ArgumentWarning, repr(twin), formula, frame, 5, h=4, **options)
+    _, caught = with_warnings(lpinf.lprobust, formula, frame[towns != twin], 5, h=4, **options)
+    assert not caught

@@ -1,4 +1,4 @@
-"""One column at a time: its values as numbers or labels, or the reason why not."""
+"""One column at a time: its values as numbers, or the reason why not."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lpinf._checks import show
-from lpinf._types import Floats, Ints
+from lpinf._types import Floats
 
 _MISSING_MARKS = {
     "",
@@ -110,7 +110,8 @@ def is_text(column: pd.Series[Any]) -> bool:
     return column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _distinct(column: pd.Series[Any]) -> list[Any]:
+def distinct_values(column: pd.Series[Any]) -> list[Any]:
+    """Return a column's values, less the missing ones and most repeats."""
     try:
         return list(column.dropna().unique())
     except TypeError:
@@ -120,7 +121,7 @@ def _distinct(column: pd.Series[Any]) -> list[Any]:
 
 def looks_numeric(column: pd.Series[Any]) -> bool:
     """Tell whether a text column is most likely numbers that were read as text."""
-    values = [value for value in _distinct(column)[:200] if not _marks_missing(value)]
+    values = [value for value in distinct_values(column)[:200] if not marks_missing(value)]
     like = sum(
         isinstance(value, _NUMBER_TYPES) or bool(_NUMBER_LIKE.fullmatch(str(value)))
         for value in values
@@ -128,14 +129,16 @@ def looks_numeric(column: pd.Series[Any]) -> bool:
     return column.dtype == object and like > len(values) / 2
 
 
-def _marks_missing(value: object) -> bool:
+def marks_missing(value: object) -> bool:
+    """Tell whether a value is text that files use for a missing one."""
     text = str(value).strip().lower()
     return text in _MISSING_MARKS or re.fullmatch(r"\.[a-z]", text) is not None
 
 
-def _cure(value: str) -> str:
+def cure_for_text(value: str) -> str:
+    """Return the way to read a file so that text like this becomes a number."""
     text = value.strip()
-    if _marks_missing(text):
+    if marks_missing(text):
         return f"If it stands for a missing value, read the file with na_values=[{value!r}]"
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
         return "Read the file with thousands=',' or, if the comma is a decimal mark, decimal=','"
@@ -154,7 +157,7 @@ def _cure(value: str) -> str:
 
 def refuse_text(column: pd.Series[Any], name: str) -> ValueError:
     """Return the error for text or categories where numbers are needed."""
-    values = _distinct(column)
+    values = distinct_values(column)
     texts = [value for value in values if not isinstance(value, _NUMBER_TYPES)]
     if isinstance(column.dtype, pd.CategoricalDtype):
         example = (texts or list(values) or [None])[0]
@@ -168,8 +171,8 @@ def refuse_text(column: pd.Series[Any], name: str) -> ValueError:
             float(value)
         except (TypeError, ValueError):
             return ValueError(
-                f"{name} holds text, such as {show(value)}, not numbers. {_cure(str(value))}, "
-                "or convert the cleaned column with pd.to_numeric."
+                f"{name} holds text, such as {show(value)}, not numbers. "
+                f"{cure_for_text(str(value))}, or convert the cleaned column with pd.to_numeric."
             )
     return ValueError(
         f"{name} holds text, such as {show(texts[0])}, not numbers. Convert it with pd.to_numeric."
@@ -186,31 +189,3 @@ def to_numbers(column: pd.Series[Any], name: str) -> Floats:
             "duration, .dt.total_seconds() gives seconds."
         )
     return column.to_numpy(dtype=float)
-
-
-def blanks_as_missing(column: pd.Series[Any], name: str) -> pd.Series[Any]:
-    """Return a column of labels with empty text as missing, which is how Stata stores it."""
-    if column.dtype.kind != "O":
-        return column
-    texts = [label for label in _distinct(column) if isinstance(label, str)]
-    for label in texts:
-        if label.strip() == "." or (
-            label.strip() and _marks_missing(label) and looks_numeric(column.astype(object))
-        ):
-            raise ValueError(
-                f"{name} holds the label {label!r}. {_cure(label)}; if not, rename it."
-            )
-    blank = [label for label in texts if not label.strip()]
-    return column.mask(column.isin(blank)) if blank else column
-
-
-def to_labels(column: pd.Series[Any], name: str, ordered: bool) -> tuple[Ints, list[Any]]:
-    """Return a code for each row, -1 where it is missing, and the labels if they are `ordered`."""
-    try:
-        codes, labels = pd.factorize(blanks_as_missing(column, name), sort=ordered)
-    except TypeError:
-        raise ValueError(
-            f"{name} must hold labels of one kind, such as text or numbers; got "
-            f"{show(column.iloc[0])} among others. Convert it with .astype(str)."
-        ) from None
-    return codes, labels.tolist() if ordered else []

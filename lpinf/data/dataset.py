@@ -45,6 +45,7 @@ class Dataset:
     positions: Ints
     n_dropped: int
     n_weightless: int
+    look_alikes: dict[str, tuple[str, str]]
     groups: Ints | None = None
     group_labels: tuple[Any, ...] = ()
     dropped_by_group: tuple[int, ...] = ()

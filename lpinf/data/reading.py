@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from lpinf import _checks
-from lpinf._types import Floats, Mask
+from lpinf._types import Floats, Ints, Mask
 from lpinf.data.axis import Axis
-from lpinf.data.columns import as_series, tidy, to_labels, to_numbers
+from lpinf.data.columns import as_series, distinct_values, is_text, tidy, to_numbers
 from lpinf.data.dataset import Dataset, Names, rows_of
+from lpinf.data.labels import look_alikes, to_labels
 from lpinf.data.syntax import Syntax, display_name, parse_formula
 from lpinf.data.table import Table
 from lpinf.data.terms import Columns, Terms
@@ -189,6 +190,19 @@ def _evaluate(
     return _Variables(axis, x, y, controls, control_names, keep)
 
 
+def _doubtful_labels(
+    labels: dict[str, tuple[Ints, pd.Index[Any]]], terms: Terms, columns: Columns
+) -> dict[str, tuple[str, str]]:
+    """Return a pair of labels that look alike, for each argument or control that has one."""
+    texts: dict[str, Iterable[object]] = {
+        f"{role}=": found for role, (_, found) in labels.items() if found.dtype.kind == "O"
+    }
+    for name in terms.needs(terms.syntax.control_codes):
+        if is_text(columns[name]):
+            texts[f"The control {name!r}"] = distinct_values(columns[name])
+    return {name: pair for name, found in texts.items() if (pair := look_alikes(found))}
+
+
 def _assemble(
     syntax: Syntax, table: Table, rows: RowOptions, namespace: Mapping[str, Any]
 ) -> Dataset:
@@ -240,6 +254,7 @@ def _assemble(
         positions,
         n_rows - sample.n,
         n_weightless,
+        _doubtful_labels(labels, terms, columns),
     )
     if "by" not in labels:
         return dataset
@@ -248,7 +263,7 @@ def _assemble(
     return replace(
         dataset,
         groups=codes[order],
-        group_labels=tuple(groups),
+        group_labels=tuple(groups.tolist()),
         dropped_by_group=tuple(dropped.tolist()),
     )
 

@@ -19,12 +19,12 @@ import patsy.builtins
 from lpinf._types import Floats, Mask
 from lpinf.data.columns import (
     as_series,
-    blanks_as_missing,
     is_text,
     looks_numeric,
     refuse_text,
     tidy,
 )
+from lpinf.data.labels import blanks_as_missing
 from lpinf.data.syntax import Syntax, display_name, names_in, plain_name
 from lpinf.data.table import Table
 

@@ -30,7 +30,7 @@ class LpinfWarning(UserWarning):
 
 
 class ArgumentWarning(LpinfWarning):
-    """An argument was replaced or ignored, such as ``vce="nn"`` with clusters.
+    """An argument was replaced or ignored, or has labels that look like one typed twice.
 
     Examples
     --------
@@ -218,6 +218,12 @@ def call_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
         notes.append(Note("DROPPED", f"{rows} dropped for missing values."))
     if data.n_weightless:
         notes.append(Note("WEIGHTLESS", f"Rows of weight 0 are left out: {data.n_weightless:,}."))
+    for name, (first, second) in data.look_alikes.items():
+        text = (
+            f"{name} has labels that look alike, such as {first!r} and {second!r}. They count as "
+            "different; if they are not, clean them, as with .str.strip().str.lower()."
+        )
+        notes.append(Note(name, text, ArgumentWarning))
     notes += [Note(remark, remark, ArgumentWarning) for remark in about.remarks]
     if bwcheck is not None and bwcheck > data.sample.n:
         text = (

@@ -1,0 +1,54 @@
+"""Columns of labels: clusters, groups and categories."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from lpinf._checks import show
+from lpinf._types import Ints
+from lpinf.data.columns import cure_for_text, distinct_values, looks_numeric, marks_missing
+
+
+def blanks_as_missing(column: pd.Series[Any], name: str) -> pd.Series[Any]:
+    """Return a column of labels with empty text as missing, which is how Stata stores it."""
+    if column.dtype.kind != "O":
+        return column
+    texts = [label for label in distinct_values(column) if isinstance(label, str)]
+    for label in texts:
+        if label.strip() == "." or (
+            label.strip() and marks_missing(label) and looks_numeric(column.astype(object))
+        ):
+            raise ValueError(
+                f"{name} holds the label {label!r}. {cure_for_text(label)}; if not, rename it."
+            )
+    blank = [label for label in texts if not label.strip()]
+    return column.mask(column.isin(blank)) if blank else column
+
+
+def to_labels(column: pd.Series[Any], name: str, ordered: bool) -> tuple[Ints, pd.Index[Any]]:
+    """Return a code for each row, -1 where it is missing, and the labels."""
+    try:
+        codes, labels = pd.factorize(blanks_as_missing(column, name), sort=ordered)
+    except TypeError:
+        raise ValueError(
+            f"{name} must hold labels of one kind, such as text or numbers; got "
+            f"{show(column.iloc[0])} among others. Convert it with .astype(str)."
+        ) from None
+    return codes, pd.Index(labels)
+
+
+def look_alikes(labels: Iterable[object]) -> tuple[str, str] | None:
+    """Return two distinct labels that are probably one, typed in two ways."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str):
+            plain = " ".join(unicodedata.normalize("NFKC", label).split()).rstrip(".")
+            # Codes of a letter or two are often meant to differ by case.
+            first = seen.setdefault(plain.casefold() if len(plain) > 2 else plain, label)
+            if first != label:
+                return first, label
+    return None
