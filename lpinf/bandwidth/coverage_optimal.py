@@ -22,14 +22,28 @@ _POINTS_AT_ONCE = 512
 # The search widens h by stages, until the bias alone costs this much more than the best so far.
 _HOPELESS = 0.03
 _FIRST_STAGE, _LATER_STAGES = 10, 4
-# Coverage errors within this share of alpha count as equal: nobody would pay for the difference.
-_INDIFFERENCE = 0.01
-# These constants were set by simulation, and serve every design.
-_FEW_DOF = 7.0
-# Student's t undoes much of the studentization error, so it counts for half.
-_STUDENTIZATION_WEIGHT = 0.5
-# A search settles where the estimated error is low by chance, so the true rise is larger.
-_OPTIMISM = 1.3
+# The constants below were set by simulation, and serve every design.
+_FEW_DOF = 13.0
+# Student's t undoes most of the studentization error, so it counts for a quarter.
+_STUDENTIZATION_WEIGHT = 0.25
+
+
+@dataclass(frozen=True)
+class _Caution:
+    """How much length is given up for safety against bias."""
+
+    # The pilot flattens a narrow feature, so the bias that it shows is scaled up by this.
+    shown_bias: float
+    # Coverage errors within this share of alpha count as equal.
+    indifference: float
+
+
+# A derivative's interval lengthens at least three times as fast as h shrinks.
+_FOR_LEVELS, _FOR_DERIVATIVES = _Caution(2.0, 0.004), _Caution(1.0, 0.018)
+
+
+def _caution(problem: BandwidthProblem) -> _Caution:
+    return _FOR_DERIVATIVES if problem.deriv else _FOR_LEVELS
 
 
 def _expansion(problem: BandwidthProblem) -> Expansion:
@@ -50,16 +64,15 @@ def _b_for(problem: BandwidthProblem, h: Floats) -> Floats:
     return np.maximum(problem._b_for(h), _least(problem))
 
 
-def _small_window_cost(terms: Studentization, alpha: float, deriv: int) -> Floats:
+def _small_window_cost(terms: Studentization, alpha: float) -> Floats:
     """Return the studentization error, made safe to minimise.
 
     Its terms can cancel, so it is never taken below that of Student's t alone. The series also
-    understates the harm of very few degrees of freedom, which for a derivative is mostly length.
+    understates the harm of very few degrees of freedom, much of which is length.
     """
     students = coverage_expansion(t2=1 / terms.dof, alpha=alpha).studentization
-    few = _FEW_DOF * (2 if deriv else 1)
     error = np.maximum(np.abs(terms.error(alpha)), -students)
-    return _STUDENTIZATION_WEIGHT * error * (1 + (few / terms.dof) ** 2)
+    return _STUDENTIZATION_WEIGHT * error * (1 + (_FEW_DOF / terms.dof) ** 3)
 
 
 def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float) -> ErrorCurve:
@@ -76,10 +89,11 @@ def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float
             continue
         stage = np.s_[start:stop, hopeful]
         windows = points[stage].ravel(), h[stage].ravel(), b[stage].ravel()
-        cost = _small_window_cost(expansion.studentization(*windows), alpha, problem.deriv)
+        cost = _small_window_cost(expansion.studentization(*windows), alpha)
         studentization[stage] = cost.reshape(stop - start, -1)
-        squared = expansion.bias(*windows).mean_square.reshape(stop - start, -1)
-        bias[stage] = normal_density(z) * z * squared
+        ratio = expansion.bias(*windows)
+        squared = (_caution(problem).shown_bias * ratio.mean) ** 2 + ratio.variance
+        bias[stage] = normal_density(z) * z * squared.reshape(stop - start, -1)
         worst = np.fmax.accumulate(bias[:stop], axis=0)
         hopeful &= ~(worst[-1] > np.fmin.reduce(studentization[:stop] + worst, axis=0) + margin)
     return ErrorCurve.monotone(h, studentization, bias)
@@ -89,7 +103,7 @@ def search(problem: BandwidthProblem, expansion: ErrorModel, tolerance: float = 
     """Return each point's largest bandwidth whose error is within a tolerance of the least."""
     sample, settings, b = problem._sample, problem._settings, problem._given_b
     starts = range(0, len(problem.points), _POINTS_AT_ONCE)
-    within, found = max(tolerance, _INDIFFERENCE * min(settings.alpha, 0.05)), []
+    within, found = max(tolerance, _caution(problem).indifference * min(settings.alpha, 0.05)), []
     for start in progress(starts, len(starts), "Selecting bandwidths"):
         part = slice(start, start + _POINTS_AT_ONCE)
         some = BandwidthProblem(sample, settings, problem.points[part], b if b is None else b[part])
@@ -175,10 +189,7 @@ class CoverageLength:
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
-        return _selection(
-            problem,
-            search(problem, _expansion(problem), self.tolerance / _OPTIMISM),
-        )
+        return _selection(problem, search(problem, _expansion(problem), self.tolerance))
 
 
 @dataclass(frozen=True)
