@@ -171,3 +171,14 @@ def test_a_lag_sees_rows_that_are_dropped(df):
         lpinf.lprobust("y ~ x + z.shift()", df, POINTS),
         lpinf.lprobust("y ~ x + lag", df.assign(lag=df.z.shift()), POINTS),
     )
+
+
+@pytest.mark.parametrize("noise", [3, 1e-3])
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_a_control_that_x_mostly_explains_is_not_collinear(df, noise, weights):
+    frame = df.assign(z=df.x + noise * (df.z - df.x / 5) / 2)
+    res = lpinf.lprobust("y ~ x + z", frame, 5, h=100, kernel="uni", weights=weights)
+    design = np.column_stack([np.ones(len(df)), frame.x, frame.z])
+    root = np.sqrt(df.w.to_numpy()) if weights else np.ones(len(df))
+    expected = np.linalg.lstsq(design * root[:, None], df.y * root, rcond=None)[0]
+    assert res.controls.params["z"] == pytest.approx(expected[2], rel=1e-6)

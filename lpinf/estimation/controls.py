@@ -141,7 +141,8 @@ def fit_controls(
 
     # A local fit leaves a trace of x^2 or x^3 behind, which would pass for a usable control.
     degree = max(min(6, len(sample.values) // 3, (n - k) // 3), smoother.p)
-    explained = (whole_sample_fit(sample, degree).basis[0] * weights) @ centred[:, :k]
+    overall = whole_sample_fit(sample, degree)
+    explained = (overall.basis[0] * np.sqrt(overall.mass[0] * weights)) @ centred[:, :k]
     _check_rank(_gram(centred[:, :k], weights) - explained.T @ explained, names, x_name)
 
     h = bandwidth(sample.with_response(_rough_net_response(sample, centred)))

@@ -115,7 +115,9 @@ class Model(ABC):
         for group, data in parts.items():
             model = copy.copy(self)
             model._data = data
-            tasks.append((model, options, points, f"{by} = {group}"))
+            # Codes that were read as floats, such as Stata's, are shown as they were typed.
+            shown = int(group) if isinstance(group, float) and group.is_integer() else group
+            tasks.append((model, options, points, f"{by} = {shown}"))
         results = run_tasks(_fit_group, tasks, executor, "Groups")
         return GroupedResults(dict(zip(parts, results, strict=True)), by, self._data.n_dropped)
 

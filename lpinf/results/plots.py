@@ -101,6 +101,12 @@ def axes_for(ax: Axes | None) -> Axes:
     return axes
 
 
+def _figure_of(axes: Axes) -> Figure:
+    figure: Any = axes.figure
+    root: Figure = figure.figure
+    return root
+
+
 def _as_text(text: str) -> str:
     """Keep matplotlib from reading a name as mathematics, or hiding it for its underscore."""
     escaped = text.replace("$", r"\$")
@@ -162,8 +168,13 @@ def draw_curve(
     )
     name = _as_text(str(label)) if label is not None else "Estimate" + f" {turn + 1}" * (turn > 0)
     if len(x) < _FEWEST_FOR_A_LINE:
-        axes.plot(x, values, marker, color=color, label=name, gid=_CURVE, zorder=3)
-        axes.vlines(x, lower, upper, color, style, label=once(curve.kind))
+        from matplotlib.transforms import offset_copy
+
+        (dots,) = axes.plot(x, values, marker, color=color, label=name, gid=_CURVE, zorder=3)
+        bars = axes.vlines(x, lower, upper, color, style, label=once(curve.kind))
+        # Later results stand a little to the right, so that their bars do not hide each other.
+        for artist in (dots, bars):
+            artist.set_transform(offset_copy(axes.transData, _figure_of(axes), 0.07 * (turn % 4)))
         return
     axes.plot(
         x, values, color=color, linestyle=style, linewidth=1.7, label=name, gid=_CURVE, zorder=3
@@ -190,9 +201,7 @@ def finish(axes: Axes, axis: Axis, y_label: str, zero_line: bool = False, **lege
         zip(*axes.get_legend_handles_labels(), strict=True), key=lambda e: e[0].get_gid() != _CURVE
     )
     axes.legend(*zip(*entries, strict=True), frameon=False, fontsize="small", **legend)
-    figure: Any = axes.figure
-    root: Figure = figure.figure
-    return root
+    return _figure_of(axes)
 
 
 def draw_coverage(
