@@ -14,8 +14,9 @@ from lpinf.theory.edgeworth import CoverageExpansion, coverage_expansion
 
 # An interval is `ok` if its predicted coverage is within this of the level.
 TOLERANCE = 0.05
-# The data show a bias if its posterior mean is this many times its posterior sd.
-_EVIDENCE = 0.65
+# The data show a bias if its posterior mean is this many times its posterior sd. That of a
+# derivative is known so poorly that a higher bar would miss most of the large ones.
+_EVIDENCE_FOR_LEVELS, _EVIDENCE_FOR_DERIVATIVES = 1.0, 0.65
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def _t_coverage(critical: Floats, dof: Floats, shift: Floats) -> Floats:
 
 
 def diagnose(
-    terms: Studentization, bias: Bias, critical: Floats, alpha: float, se: Floats
+    terms: Studentization, bias: Bias, critical: Floats, alpha: float, se: Floats, deriv: int
 ) -> Diagnosis:
     """Predict the coverage of estimate +- critical se.
 
@@ -69,8 +70,9 @@ def diagnose(
     # Averaged over the posterior, an uncertain bias acts as extra noise in the estimate.
     biased = with_bias(bias.mean, np.sqrt(1 + bias.variance))
     predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
+    evidence = _EVIDENCE_FOR_DERIVATIVES if deriv else _EVIDENCE_FOR_LEVELS
     shown = (studentized - with_bias(bias.mean, 1.0) > TOLERANCE) & (
-        bias.mean**2 > _EVIDENCE**2 * bias.variance
+        bias.mean**2 > evidence**2 * bias.variance
     )
     verdict = np.where(predicted >= level - TOLERANCE, "ok", np.where(shown, "biased", "uncertain"))
     parts = CoverageExpansion(studentized - level, biased - studentized, predicted - biased)

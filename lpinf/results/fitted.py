@@ -51,9 +51,8 @@ class FittedResults(PointResults):
         if found.is_exact(centering):
             return exact_diagnosis(np.isnan(self._se), alpha)
         critical = np.broadcast_to(joint.critical_value(alpha / 2, self._dof), len(found.points))
-        return diagnose(
-            found.studentization(centering), found.bias(centering), critical, alpha, self._se
-        )
+        terms, bias = found.studentization(centering), found.bias(centering)
+        return diagnose(terms, bias, critical, alpha, self._se, self._about.settings.smoother.deriv)
 
     def coverage_error(self, tau: float = 0.5) -> pd.DataFrame:
         """Estimate how often each interval of `conf_int` covers the truth.
