@@ -1,6 +1,6 @@
 """The coverage on which the manual's advice rests: selectors, covariances and hopeless cases.
 
-python benchmarks/advice.py
+python benchmarks/advice.py --replications 1000
 """
 
 from functools import partial
@@ -47,10 +47,10 @@ def covariances(run):
 
 
 def hopeless(run):
-    methods, rows = {name: {"bwselect": name} for name in ("mse-dpi", "ce-dpi")}, []
+    methods, rows = {name: {"bwselect": name} for name in ("mse-dpi", "ce-length", "ce-dpi")}, []
     for design in HOPELESS:
-        mse, ce = run(design, 500, methods=methods, diagnostics=True).itertuples()
-        rows.append([design.name, *(f"{m.coverage:.3f} ({1 - m.share_ok:.0%})" for m in (mse, ce))])
+        cells = run(design, 500, methods=methods, diagnostics=True).itertuples()
+        rows.append([design.name, *(f"{m.coverage:.3f} ({1 - m.share_ok:.0%})" for m in cells)])
     return markdown(["point", *methods], rows)
 
 

@@ -73,7 +73,7 @@ def every_cell(cells):
 def worst_by_design(cells):
     part = cells[(cells.design != "paper") & (cells.n == 500)]
     worst = part.groupby(["design", "deriv", "method"]).coverage.min()
-    columns = [(deriv, method) for deriv in KIND for method in ("ce-dpi", "ce-length", "mse-dpi")]
+    columns = [(deriv, method) for deriv in KIND for method in ("ce-dpi", "mse-dpi")]
     rows = [
         [design, *(f"{worst[design, deriv, method]:.3f}" for deriv, method in columns)]
         for design in part.design.unique()

@@ -24,7 +24,6 @@ def runs():
     yield PAPER, PAPER_SIZES, ("mse-dpi",), AS_IN_THE_PAPER | {"diagnostics": True}
     for design in OTHERS:
         yield design, (500, 5000), ("ce-dpi",), {}
-        yield design, (500,), ("ce-length",), {}
         yield design, (500, 2000), ("mse-dpi",), {"diagnostics": True}
 
 
