@@ -24,26 +24,31 @@ _HOPELESS = 0.03
 _FIRST_STAGE, _LATER_STAGES = 10, 4
 # The constants below were set by simulation, and serve every design.
 _FEW_DOF = 13.0
-# Student's t undoes most of the studentization error, so it counts for a quarter.
-_STUDENTIZATION_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
 class _Caution:
-    """How much length is given up for safety against bias."""
+    """How the errors of too small and too large a window are weighed."""
 
+    # Student's t undoes much of the studentization error, so only this share of it counts.
+    studentization: float
     # The pilot flattens a narrow feature, so the bias that it shows is scaled up by this.
     shown_bias: float
     # Coverage errors within this share of alpha count as equal.
     indifference: float
 
 
+_FOR_LEVELS = _Caution(0.25, 2.0, 0.004)
+# A window with few events has a low estimate and a low standard error at once, which t leaves be.
+_FOR_PROBABILITIES = _Caution(1.0, 2.0, 0.004)
 # A derivative's interval lengthens at least three times as fast as h shrinks.
-_FOR_LEVELS, _FOR_DERIVATIVES = _Caution(2.0, 0.004), _Caution(1.0, 0.018)
+_FOR_DERIVATIVES = _Caution(0.25, 1.0, 0.018)
 
 
 def _caution(problem: BandwidthProblem) -> _Caution:
-    return _FOR_DERIVATIVES if problem.deriv else _FOR_LEVELS
+    if problem.deriv:
+        return _FOR_DERIVATIVES
+    return _FOR_PROBABILITIES if problem._sample.is_binary else _FOR_LEVELS
 
 
 def _expansion(problem: BandwidthProblem) -> Expansion:
@@ -72,11 +77,11 @@ def _small_window_cost(terms: Studentization, alpha: float) -> Floats:
     """
     students = coverage_expansion(t2=1 / terms.dof, alpha=alpha).studentization
     error = np.maximum(np.abs(terms.error(alpha)), -students)
-    return _STUDENTIZATION_WEIGHT * error * (1 + (_FEW_DOF / terms.dof) ** 3)
+    return error * (1 + (_FEW_DOF / terms.dof) ** 3)
 
 
 def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float) -> ErrorCurve:
-    alpha = problem._settings.alpha
+    alpha, caution = problem._settings.alpha, _caution(problem)
     z = normal_quantile(alpha)
     h = bandwidth_grid(_least(problem), problem.cap, problem._sample.n)
     b, points = _b_for(problem, h), np.broadcast_to(problem.points, h.shape)
@@ -90,9 +95,9 @@ def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float
         stage = np.s_[start:stop, hopeful]
         windows = points[stage].ravel(), h[stage].ravel(), b[stage].ravel()
         cost = _small_window_cost(expansion.studentization(*windows), alpha)
-        studentization[stage] = cost.reshape(stop - start, -1)
+        studentization[stage] = caution.studentization * cost.reshape(stop - start, -1)
         ratio = expansion.bias(*windows)
-        squared = (_caution(problem).shown_bias * ratio.mean) ** 2 + ratio.variance
+        squared = (caution.shown_bias * ratio.mean) ** 2 + ratio.variance
         bias[stage] = normal_density(z) * z * squared.reshape(stop - start, -1)
         worst = np.fmax.accumulate(bias[:stop], axis=0)
         hopeful &= ~(worst[-1] > np.fmin.reduce(studentization[:stop] + worst, axis=0) + margin)

@@ -96,6 +96,16 @@ class Sample:
         return len(self.values) < self.n
 
     @property
+    def is_binary(self) -> bool:
+        """Whether y takes exactly two values."""
+
+        def compute() -> bool:
+            low, high = self.y.min(), self.y.max()
+            return bool(low < high and np.all((self.y == low) | (self.y == high)))
+
+        return self.derive("binary", compute)
+
+    @property
     def counts(self) -> Ints:
         """The number of rows in each cell."""
         if not self.has_ties:
