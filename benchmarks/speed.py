@@ -3,6 +3,7 @@
 python benchmarks/speed.py    # the first two rows need `pip install nprobust-pkg`
 """
 
+import compileall
 import importlib.util
 import platform
 import subprocess
@@ -121,6 +122,8 @@ def importing():
     def start(code):
         return lambda: subprocess.run([sys.executable, "-c", code], check=True)
 
+    # pip compiles what it installs, as it did pandas. A checkout may have no bytecode.
+    compileall.compile_dir(lpinf.__path__[0], quiet=1)
     own, base = compare(start("import lpinf"), start("import pandas, patsy"), 9)
     return [
         "`import lpinf`",
