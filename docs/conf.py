@@ -28,6 +28,7 @@ html_math_renderer = "mathml"
 
 def write_mathml(translator, node):
     """Typeset at build time, so that the pages need no script and no network."""
+    # docutils sets a subscript under an accented symbol, unless an empty {} comes between them.
     inline = isinstance(node, nodes.math)
     mathml = tex2mathml(node.astext(), as_block=not inline)
     translator.body.append(mathml if inline else f'<div class="formula">{mathml}</div>')
