@@ -76,6 +76,19 @@ def test_noise_moments_are_recovered():
     np.testing.assert_allclose(noise.at(noise.kurtosis, at), 6, rtol=0.2)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_skewness_of_rare_events_follows_their_local_rate(sign):
+    rng = np.random.default_rng(0)
+    x, at, rates = rng.uniform(size=1000), np.array([0.1, 0.9]), np.array([0.03, 0.5])
+    found = []
+    for _ in range(40):
+        events = rng.uniform(size=len(x)) < rates[(x > 0.5).astype(int)]
+        noise = estimate_noise(lpinf.LocalPolyRBC(7 + sign * 3.0 * events, x)._data.sample)
+        found.append(noise.at(noise.skewness, at))
+    expected = sign * stats.bernoulli.stats(rates, moments="s")
+    np.testing.assert_allclose(np.median(found, axis=0), expected, rtol=0.1, atol=0.1)
+
+
 @quiet
 @pytest.mark.parametrize(("deriv", "centering"), [(0, "rbc"), (1, "rbc"), (0, "us")])
 def test_bias_ratio_is_the_true_one_where_the_data_show_it(deriv, centering):

@@ -69,6 +69,12 @@ def _estimate(sample: Sample) -> Noise:
     third = third / own**1.5 / (share**1.5 * (1 - group**-2))
     fourth = (fourth / own**2 - 3 * counts) / (share**2 * (1 + group**-3))
     skewness, kurtosis = (_shrink(total, counts, closeness[3]) for total in (third, fourth))
+    nearby = (closeness[3] @ second + variance) / (closeness[3] @ counts + 1)
+    above, below = (
+        _least_skewness((y - y.min()) / size, edges, closeness[3], nearby)
+        for y in (sample.y, -sample.y)
+    )
+    skewness = np.clip(skewness, np.minimum(above, -below), np.maximum(above, -below))
     kurtosis = np.maximum(kurtosis, skewness**2 - 2)
     return Noise(size * typical**0.5, sites, variance / typical, skewness, kurtosis)
 
@@ -102,3 +108,15 @@ def _shrink(totals: Floats, counts: Floats, closeness: Floats) -> Floats:
         closeness @ counts + _PRIOR_ROWS_LOCAL
     )
     return local
+
+
+def _least_skewness(excess: Floats, edges: Ints, closeness: Floats, variance: Floats) -> Floats:
+    """Return the least skewness of a variable that is never negative: cv - 1 / cv.
+
+    Residuals hide the skewness of rare events just where the sample holds few of them. This bound
+    does not: it is exact for a binary y, and nearly so for small counts.
+    """
+    mean = closeness @ np.add.reduceat(excess, edges[:-1]) / (closeness @ np.diff(edges))
+    variation = np.sqrt(variance) / np.maximum(mean, variance / excess.max())
+    least: Floats = variation - 1 / variation
+    return least
