@@ -1,4 +1,4 @@
-"""The coverage on which the manual's advice rests: selectors, covariances and hopeless cases.
+"""The coverage on which the manual's advice rests: selectors, covariances and hard cases.
 
 python benchmarks/advice.py --replications 1000
 """
@@ -6,7 +6,7 @@ python benchmarks/advice.py --replications 1000
 from functools import partial
 
 from common import markdown, parser, pool, show
-from designs import HOPELESS, PAPER, clustered, line, skewed_errors
+from designs import HELD_OUT, HOPELESS, PAPER, clustered, line, skewed_errors
 
 from lpinf.simulation import Design, simulate
 
@@ -46,6 +46,18 @@ def covariances(run):
     return markdown(["design", "`vce`", *headers], rows)
 
 
+def held_out(run):
+    methods, rows = {deriv: {"deriv": deriv} for deriv in (0, 1)}, []
+    for design in HELD_OUT:
+        cells, row = run(design, 500, methods=methods, bwselect="ce-dpi"), [design.name]
+        for _, own in cells.groupby("deriv"):
+            worst = own.loc[own.coverage.idxmin()]
+            row += [f"{own.coverage.mean():.3f}", f"{worst.coverage:.3f} at {worst['eval']:g}"]
+        rows.append(row)
+    headers = ["levels, mean", "levels, worst", "slopes, mean", "slopes, worst"]
+    return markdown(["curve", *headers], rows)
+
+
 def hopeless(run):
     methods, rows = {name: {"bwselect": name} for name in ("mse-dpi", "ce-length", "ce-dpi")}, []
     for design in HOPELESS:
@@ -60,7 +72,7 @@ def main():
         run = partial(
             simulate, replications=arguments.replications, seed=arguments.seed, executor=executor
         )
-        for table in (selectors, covariances, hopeless):
+        for table in (selectors, covariances, held_out, hopeless):
             show(table.__name__, table(run), arguments.publish)
 
 

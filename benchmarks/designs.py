@@ -54,6 +54,38 @@ def clustered(count, rng, x, mean):
     return {"y": mean + errors, "cluster": cluster}
 
 
+def chirp(x):
+    return np.sin(12 / (x + 1.6))
+
+
+def smooth_step(x):
+    return 2 * expit(15 * (x - 0.2))
+
+
+def runge(x):
+    return 2 / (1 + 100 * x**2)
+
+
+def bump_on_line(x):
+    return 2 * x + 2 * np.exp(-64 * x**2)
+
+
+def growing_rate(x):
+    return np.exp(2 * x)
+
+
+def rare_probability(x):
+    return expit(-1.5 + 2 * x + np.sin(4 * x))
+
+
+def small_errors(rng, x, mean):
+    return mean + 0.2 * rng.normal(size=len(x))
+
+
+def counts(rng, x, mean):
+    return rng.poisson(mean).astype(float)
+
+
 def jump(x):
     return 2.0 * (x > 0)
 
@@ -71,6 +103,20 @@ OTHERS = [
     Design(wave, SPREAD, draw_y=skewed_errors, name="skewed errors"),
     Design(probability, SPREAD, draw_y=binary_y, name="binary y"),
     Design(wave, SPREAD, draw_y=partial(clustered, 30), name="30 clusters"),
+]
+# Tune no constant on these: they show what to expect of a new curve.
+HELD_OUT = [
+    Design(chirp, SPREAD, name="sin(12 / (x + 1.6))"),
+    Design(smooth_step, (-1.0, -0.4, 0.05, 0.2, 0.35, 1.0), name="2 logistic(15(x - 0.2))"),
+    Design(runge, (-1.0, -0.5, -0.15, 0.0, 0.06, 0.3), name="2 / (1 + 100x²)"),
+    Design(
+        bump_on_line,
+        (-1.0, -0.5, -0.15, 0.0, 0.09, 0.3),
+        draw_y=small_errors,
+        name="2x + 2 exp(-64x²), errors of sd 0.2",
+    ),
+    Design(growing_rate, SPREAD, draw_y=counts, name="Poisson counts of mean exp(2x)"),
+    Design(rare_probability, SPREAD, draw_y=binary_y, name="binary, logistic(2x + sin 4x - 1.5)"),
 ]
 # Where no method is expected to work.
 HOPELESS = [
