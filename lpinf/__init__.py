@@ -5,15 +5,11 @@ The public interface is the names listed here and in the ``__all__`` of `lpinf.b
 """
 
 from lpinf import bandwidth, covariance, simulation, theory
+from lpinf.density.results import DensityResults
 from lpinf.frontend import kdbwselect, kdrobust, lpbwselect, lprobust
+from lpinf.inference.joint import JointTest
 from lpinf.models.local_poly import LocalPolyRBC, LocalPolyUS
-from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.curve import LocalPolyResults
-from lpinf.results.density import DensityResults
-from lpinf.results.groups import DifferenceResults, GroupedResults
-from lpinf.results.intervals import ControlResults, Prediction
-from lpinf.results.joint import JointTest
-from lpinf.results.notes import (
+from lpinf.report.notes import (
     ArgumentWarning,
     BandwidthWarning,
     EstimationWarning,
@@ -21,6 +17,10 @@ from lpinf.results.notes import (
     LpinfWarning,
     MassPointsWarning,
 )
+from lpinf.results.bandwidth_report import BandwidthReport
+from lpinf.results.curve import LocalPolyResults
+from lpinf.results.groups import DifferenceResults, GroupedResults
+from lpinf.results.intervals import ControlResults, Prediction
 from lpinf.results.side_by_side import summary_col
 from lpinf.smoothing.kernels import Kernel
 

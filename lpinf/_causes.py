@@ -1,4 +1,4 @@
-"""What numerical code may flag. `results.notes` alone turns flags into words."""
+"""What numerical code may flag. `report.notes` alone turns flags into words."""
 
 from __future__ import annotations
 

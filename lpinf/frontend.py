@@ -11,12 +11,12 @@ from lpinf.bandwidth.protocol import Selector
 from lpinf.covariance.protocol import Covariance
 from lpinf.data.reading import RowOptions, read_formula
 from lpinf.data.terms import caller_namespace
+from lpinf.density.model import DENSITY_MODELS, density_smoother
 from lpinf.models.base import Model
-from lpinf.models.density import DENSITY_MODELS, density_smoother
 from lpinf.models.local_poly import MODELS, make_smoother
 from lpinf.models.options import FitOptions, gather
+from lpinf.report.notes import warn
 from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.notes import warn
 from lpinf.smoothing.kernels import Kernel
 
 

@@ -212,7 +212,7 @@ def test_grouping_rows_moves_little(options, skewed, monkeypatch):
         ).coverage_error().predicted_coverage
 
     grouped = measure()
-    monkeypatch.setattr("lpinf.coverage.groups.MOST_UNGROUPED", n)
+    monkeypatch.setattr("lpinf.coverage.bins.MOST_UNGROUPED", n)
     monkeypatch.setattr("lpinf.coverage.pilot._BINS_PER_INTERVAL", n // 40)
     exact = measure()
     assert not grouped[0].equals(exact[0])

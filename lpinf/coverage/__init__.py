@@ -1,1 +1,1 @@
-"""The coverage-error expansion, the pilot curve behind its bias term, and diagnostics."""
+"""The coverage-error expansion, and the noise model and pilot curve behind it."""

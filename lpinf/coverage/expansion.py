@@ -11,9 +11,9 @@ import numpy as np
 from lpinf._types import Floats
 from lpinf.covariance.neighbour import NN
 from lpinf.covariance.protocol import Covariance
-from lpinf.coverage import groups as grouping
+from lpinf.coverage import bins
+from lpinf.coverage.bins import GroupedWindows
 from lpinf.coverage.forms import neighbour_form, residual_form
-from lpinf.coverage.groups import GroupedWindows
 from lpinf.coverage.noise import Noise, estimate_noise
 from lpinf.coverage.pilot import regression_pilot
 from lpinf.smoothing.centering import Estimator, Smoother, distinct_bandwidths
@@ -158,7 +158,7 @@ class Expansion:
         sample, kernel, widths = self.sample, self.smoother.kernel, distinct_bandwidths(h, b)
         span = find_span(sample, kernel, points, np.max(widths, axis=0))
         parts = []
-        small = span.distinct <= grouping.MOST_UNGROUPED
+        small = span.distinct <= bins.MOST_UNGROUPED
         for chosen in (small, ~small):
             sizes = np.where(small, span.distinct, groups)[chosen]
             for index in batches(np.flatnonzero(chosen), sizes, BATCH_ATOMS // 2):

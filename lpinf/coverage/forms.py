@@ -10,7 +10,7 @@ import numpy as np
 from lpinf._types import Floats, Ints
 from lpinf.covariance.protocol import Covariance, WindowFit, by_unit
 from lpinf.covariance.variance import adjust
-from lpinf.coverage.groups import GroupedWindows, weight_sums
+from lpinf.coverage.bins import GroupedWindows, weight_sums
 from lpinf.smoothing.centering import Estimator
 from lpinf.smoothing.neighbours import find_neighbours
 from lpinf.smoothing.sample import Sample

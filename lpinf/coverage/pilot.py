@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from lpinf._types import Floats
-from lpinf.coverage.groups import weight_sums
+from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.noise import estimate_noise
 from lpinf.smoothing.sample import Sample
 

@@ -17,8 +17,8 @@ from lpinf.bandwidth.protocol import BandwidthProblem, Selector, Settings
 from lpinf.data.dataset import Dataset
 from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.options import FitOptions
+from lpinf.report.description import Description
 from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.description import Description
 from lpinf.results.fitted import FittedResults
 from lpinf.results.groups import GroupedResults
 from lpinf.smoothing.centering import Smoother

@@ -22,9 +22,9 @@ from lpinf.estimation.curve import Curve
 from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.base import Model
 from lpinf.models.options import FitOptions, gather
+from lpinf.report.description import Description
+from lpinf.report.notes import warn
 from lpinf.results.curve import LocalPolyResults
-from lpinf.results.description import Description
-from lpinf.results.notes import warn
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.kernels import Kernel, resolve_kernel
 from lpinf.smoothing.sample import Sample

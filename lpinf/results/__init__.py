@@ -1,1 +1,1 @@
-"""Inference, notes, tables and plots."""
+"""The objects that users hold. They ask the layers below, and compute nothing themselves."""

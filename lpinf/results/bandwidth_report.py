@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from lpinf import plots
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
-from lpinf.results import layout, plots, tables
-from lpinf.results.description import Description
-from lpinf.results.formatting import format_numbers, point_labels
-from lpinf.results.notes import Note, call_notes, merge_notes
+from lpinf.report import layout, tables
+from lpinf.report.description import Description
+from lpinf.report.formatting import format_numbers, point_labels
+from lpinf.report.notes import Note, call_notes, merge_notes
 from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.spans import find_span
 

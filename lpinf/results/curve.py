@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from lpinf import plots
 from lpinf._types import Floats
 from lpinf.estimation.curve import Curve, CurveEstimates
-from lpinf.results import plots
+from lpinf.report.layout import Grid
+from lpinf.report.notes import Note, flag_notes, warn
 from lpinf.results.intervals import CONTROLS_SHOWN, ControlResults
-from lpinf.results.layout import Grid
-from lpinf.results.notes import Note, flag_notes, warn
 from lpinf.results.predicting import PredictingResults
 from lpinf.smoothing.sample import Sample
 

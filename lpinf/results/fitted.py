@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lpinf import _checks
+from lpinf import _checks, plots
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import SELECTORS, Bandwidths, select_each
-from lpinf.bandwidth.density import DENSITY_SELECTORS
 from lpinf.bandwidth.protocol import BandwidthProblem, Selector
-from lpinf.coverage.diagnostics import Diagnosis, diagnose, exact_diagnosis
+from lpinf.density.bandwidths import DENSITY_SELECTORS
 from lpinf.estimation.estimates import Fit
-from lpinf.results import joint, plots, tables
+from lpinf.inference import joint
+from lpinf.inference.verdicts import Diagnosis, diagnose, exact_diagnosis
+from lpinf.report import tables
+from lpinf.report.description import Description
+from lpinf.report.layout import Grid, Layout
+from lpinf.report.notes import Note, call_notes
 from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.description import Description
-from lpinf.results.inference import PointResults
-from lpinf.results.layout import Grid, Layout
-from lpinf.results.notes import Note, call_notes
+from lpinf.results.points import PointResults
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import at_boundary
 from lpinf.theory.rates import bias_exponent

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lpinf import plots
 from lpinf._checks import MAX_COVARIANCE_POINTS, show
 from lpinf.estimation.estimates import Difference
-from lpinf.results import plots, tables
+from lpinf.report import tables
+from lpinf.report.layout import Layout
+from lpinf.report.notes import Note, merge_notes
 from lpinf.results.fitted import FittedResults
-from lpinf.results.inference import PointResults
-from lpinf.results.layout import Layout
-from lpinf.results.notes import Note, merge_notes
+from lpinf.results.points import PointResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,10 +10,11 @@ import pandas as pd
 from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.estimation.controls import Controls
-from lpinf.results import joint, tables
-from lpinf.results.description import Description
-from lpinf.results.formatting import format_numbers
-from lpinf.results.layout import Grid
+from lpinf.inference import joint
+from lpinf.report import tables
+from lpinf.report.description import Description
+from lpinf.report.formatting import format_numbers
+from lpinf.report.layout import Grid
 
 CONTROLS_SHOWN = 20
 

@@ -13,10 +13,10 @@ from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.estimation.estimates import Fit
 from lpinf.estimation.plan import BandwidthPlan
-from lpinf.results.description import Description
+from lpinf.report.description import Description
+from lpinf.report.notes import flag_notes, warn
 from lpinf.results.fitted import FittedResults
 from lpinf.results.intervals import Prediction
-from lpinf.results.notes import flag_notes, warn
 
 
 class PredictingResults(FittedResults):

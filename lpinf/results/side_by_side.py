@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from lpinf.results.layout import Grid, Layout
+from lpinf.report.layout import Grid, Layout
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary

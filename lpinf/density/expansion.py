@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpinf._types import Floats
+from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.expansion import Bias, Studentization
-from lpinf.coverage.groups import weight_sums
 from lpinf.coverage.pilot import PilotCurve, SplineBasis, fit_pilot
-from lpinf.smoothing.density import DensityKernel
+from lpinf.density.kernels import DensityKernel
 from lpinf.smoothing.sample import Sample
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)

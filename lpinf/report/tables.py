@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimates import Estimates
-from lpinf.results.description import Description
-from lpinf.results.formatting import format_numbers, name_points, point_labels
-from lpinf.results.layout import Grid
-from lpinf.results.notes import Note
+from lpinf.report.description import Description
+from lpinf.report.formatting import format_numbers, name_points, point_labels
+from lpinf.report.layout import Grid
+from lpinf.report.notes import Note
 
 _MARKS = {"ok": "", "uncertain": "?", "biased": "!"}
 _LONGEST_HEADER = 16

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from lpinf import plots
 from lpinf._types import Floats
-from lpinf.estimation.density import DensityEstimates
-from lpinf.results import plots, tables
-from lpinf.results.notes import flag_notes, warn
+from lpinf.density.estimator import DensityEstimates
+from lpinf.report import tables
+from lpinf.report.notes import flag_notes, warn
 from lpinf.results.predicting import PredictingResults
 
 

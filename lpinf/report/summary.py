@@ -5,8 +5,8 @@ from __future__ import annotations
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from lpinf.results import layout as formats
-from lpinf.results.layout import Layout
+from lpinf.report import layout as formats
+from lpinf.report.layout import Layout
 
 
 class TextSafeSummary(Summary):  # type: ignore[misc]

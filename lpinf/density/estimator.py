@@ -12,16 +12,16 @@ from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.bandwidth.protocol import Settings
 from lpinf.covariance.protocol import by_unit
-from lpinf.coverage.density import DensityExpansion
-from lpinf.estimation.estimates import Fit
-from lpinf.estimation.scores import SharedError, WindowScores
-from lpinf.smoothing.centering import CENTERINGS, distinct_bandwidths
-from lpinf.smoothing.density import (
+from lpinf.density.expansion import DensityExpansion
+from lpinf.density.kernels import (
     DENSITY_SUMMAND,
     DensityKernel,
     over_density_windows,
     sample_mean,
 )
+from lpinf.estimation.estimates import Fit
+from lpinf.estimation.scores import SharedError, WindowScores
+from lpinf.smoothing.centering import CENTERINGS, distinct_bandwidths
 from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.routes import over_windows
 from lpinf.smoothing.sample import Sample

@@ -9,8 +9,8 @@ import numpy as np
 from lpinf._types import Floats
 from lpinf.bandwidth.coverage_optimal import search
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection, Selector
-from lpinf.coverage.density import DensityExpansion
-from lpinf.smoothing.density import DensityKernel, over_density_windows, sample_mean
+from lpinf.density.expansion import DensityExpansion
+from lpinf.density.kernels import DensityKernel, over_density_windows, sample_mean
 from lpinf.smoothing.kernels import EPANECHNIKOV
 from lpinf.smoothing.windows import Windows
 

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from lpinf import _checks
+from lpinf import _checks, plots
 from lpinf._types import Floats, Mask
 from lpinf.covariance.choice import name_of
 from lpinf.data.restrictions import read_restrictions
 from lpinf.estimation.estimates import Estimates
-from lpinf.results import joint, plots
-from lpinf.results.description import Description
-from lpinf.results.formatting import name_points, point_labels
-from lpinf.results.layout import Layout
+from lpinf.inference import joint
+from lpinf.report.description import Description
+from lpinf.report.formatting import name_points, point_labels
+from lpinf.report.layout import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

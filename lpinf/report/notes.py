@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from lpinf._causes import Cause, Flags
 from lpinf._types import Floats
-from lpinf.results.description import Description
-from lpinf.results.formatting import name_points
+from lpinf.report.description import Description
+from lpinf.report.formatting import name_points
 
 
 class LpinfWarning(UserWarning):

@@ -8,16 +8,16 @@ from typing import ClassVar
 import numpy as np
 
 from lpinf._types import Floats
-from lpinf.bandwidth.density import DENSITY_SELECTORS
 from lpinf.bandwidth.protocol import Selector
 from lpinf.data.reading import check_spread
-from lpinf.estimation.density import Density
+from lpinf.density.bandwidths import DENSITY_SELECTORS
+from lpinf.density.estimator import Density
+from lpinf.density.kernels import DENSITY_KERNELS
+from lpinf.density.results import DensityResults
 from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.base import Model
-from lpinf.results.density import DensityResults
-from lpinf.results.description import Description
+from lpinf.report.description import Description
 from lpinf.smoothing.centering import Smoother
-from lpinf.smoothing.density import DENSITY_KERNELS
 from lpinf.smoothing.kernels import Kernel, resolve_kernel
 from lpinf.smoothing.sample import Sample
 

@@ -56,7 +56,7 @@ class Layout:
 
     def as_summary(self) -> Summary:
         """Return the layout as a statsmodels Summary."""
-        from lpinf.results.summary import TextSafeSummary
+        from lpinf.report.summary import TextSafeSummary
 
         return TextSafeSummary(self)
 

@@ -1,0 +1,1 @@
+"""Kernel density estimates: their kernels, bandwidths, estimator, model and results."""

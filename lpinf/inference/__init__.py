@@ -1,0 +1,1 @@
+"""From estimates to intervals, tests and verdicts. Arrays only."""
