@@ -199,7 +199,7 @@ def test_use_t_follows_the_selector(df):
     ids=str,
 )
 @pytest.mark.parametrize("skewed", [False, True])
-def test_grouping_rows_moves_little(options, skewed, monkeypatch):
+def test_binning_rows_moves_little(options, skewed, monkeypatch):
     rng, n = np.random.default_rng(2), 8000
     x = rng.lognormal(0, 0.7, n) if skewed else rng.uniform(0, 4, n)
     data = {"x": x, "y": np.sin(2 * x) + rng.normal(size=n), "w": rng.uniform(1, 3, n)}
@@ -211,13 +211,13 @@ def test_grouping_rows_moves_little(options, skewed, monkeypatch):
             "y ~ x", data, points, h=1.1, **options
         ).coverage_error().predicted_coverage
 
-    grouped = measure()
-    monkeypatch.setattr("lpinf.coverage.bins.MOST_UNGROUPED", n)
+    binned = measure()
+    monkeypatch.setattr("lpinf.coverage.bins.MOST_UNBINNED", n)
     monkeypatch.setattr("lpinf.coverage.pilot._BINS_PER_INTERVAL", n // 40)
     exact = measure()
-    assert not grouped[0].equals(exact[0])
-    np.testing.assert_allclose(grouped[0], exact[0], rtol=0.01)
-    np.testing.assert_allclose(grouped[1], exact[1], atol=0.002)
+    assert not binned[0].equals(exact[0])
+    np.testing.assert_allclose(binned[0], exact[0], rtol=0.01)
+    np.testing.assert_allclose(binned[1], exact[1], atol=0.002)
 
 
 def test_ce_dpi_guards_against_bias_at_a_high_level_too():

@@ -13,7 +13,7 @@ from lpinf._progress import progress
 from lpinf._types import Floats
 from lpinf.bandwidth.error_curve import ErrorCurve, bandwidth_grid
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection
-from lpinf.coverage.expansion import COARSE_GROUPS, Bias, ErrorModel, Expansion, Studentization
+from lpinf.coverage.expansion import COARSE_BINS, Bias, ErrorModel, Expansion, Studentization
 from lpinf.smoothing.spans import at_boundary, bandwidth_floor, widen_to_identify
 from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_quantile
 from lpinf.theory.rates import bias_exponent
@@ -54,7 +54,7 @@ def _caution(problem: BandwidthProblem) -> _Caution:
 def _expansion(problem: BandwidthProblem) -> Expansion:
     settings = problem._settings
     return Expansion(
-        problem._sample, settings.smoother, settings.covariance, settings.centering, COARSE_GROUPS
+        problem._sample, settings.smoother, settings.covariance, settings.centering, COARSE_BINS
     )
 
 

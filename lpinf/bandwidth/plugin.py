@@ -14,7 +14,7 @@ from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
 from lpinf.covariance.choice import pilot_form
 from lpinf.covariance.neighbour import NN, neighbour_residuals
 from lpinf.covariance.variance import variance, variance_summand
-from lpinf.smoothing.centering import Estimator, coefficient_estimator
+from lpinf.smoothing.centering import WeightedSum, coefficient_sum
 from lpinf.smoothing.fit import LocalFit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.spans import widen_to_identify
@@ -63,7 +63,7 @@ class _Chain:
             self._causes.add(Cause.WIDENED)
         return widened
 
-    def _variance(self, estimator: Estimator) -> Floats:
+    def _variance(self, estimator: WeightedSum) -> Floats:
         found, _ = variance(estimator, self.covariance)
         lacking, windows = np.isnan(found) & estimator.identified, estimator.windows
         if lacking.any() and not isinstance(windows, BlockWindows):
@@ -90,7 +90,7 @@ class _Chain:
             own = h[windows.index]
             fit, found = LocalFit(windows, self.kernel, own, top), []
             for degree, power in targets:
-                estimator = coefficient_estimator(fit, degree, power, own)
+                estimator = coefficient_sum(fit, degree, power, own)
                 found.append(self._variance(estimator) * own / self.unit)
                 found += [
                     fit.bias_constant(degree, power, degree + 1 + extra, own)
@@ -123,7 +123,7 @@ class _Chain:
 
         def compute(windows: Windows) -> list[Floats]:
             fit = LocalFit(windows, self.kernel, h[windows.index], degree)
-            estimator = coefficient_estimator(fit, degree, degree, self.unit)
+            estimator = coefficient_sum(fit, degree, degree, self.unit)
             return [fit.coefficient(degree, degree, self.unit), self._variance(estimator)]
 
         summand = variance_summand(self.covariance, degree)

@@ -16,7 +16,7 @@ from lpinf.covariance.protocol import (
     by_unit,
     ratio_or_nan,
 )
-from lpinf.smoothing.centering import Estimator
+from lpinf.smoothing.centering import WeightedSum
 from lpinf.smoothing.neighbours import sample_residuals
 from lpinf.smoothing.routes import Summand
 from lpinf.smoothing.windows import BlockWindows, dot
@@ -44,7 +44,7 @@ def adjust(covariance: Covariance, fit: WindowFit) -> Floats:
     return residuals if fit.inside.all() else np.where(fit.inside, residuals, 0)
 
 
-def row_scores(estimator: Estimator, covariance: Covariance) -> tuple[Floats, Mask]:
+def row_scores(estimator: WeightedSum, covariance: Covariance) -> tuple[Floats, Mask]:
     """Return weight times adjusted residual for every row, and where a pseudo-inverse served."""
     fit = WindowFit(estimator.fit, estimator.degree)
     scores = estimator.weights * adjust(covariance, fit)
@@ -52,7 +52,7 @@ def row_scores(estimator: Estimator, covariance: Covariance) -> tuple[Floats, Ma
     return scores, fit._singular
 
 
-def _is_degenerate(estimator: Estimator, covariance: Covariance, fit: WindowFit) -> Mask:
+def _is_degenerate(estimator: WeightedSum, covariance: Covariance, fit: WindowFit) -> Mask:
     """Tell where the residuals are 0 by construction, and so say nothing about the errors."""
     degenerate = fit.n_clusters[:, 0] < 2
     if isinstance(covariance, NN):
@@ -68,13 +68,13 @@ def _is_degenerate(estimator: Estimator, covariance: Covariance, fit: WindowFit)
     return degenerate
 
 
-def _one_row_dominates(estimator: Estimator) -> Mask:
+def _one_row_dominates(estimator: WeightedSum) -> Mask:
     rows = estimator.weights[:, : estimator.windows.rows.shape[1]]
     dominates: Mask = np.abs(rows).max(axis=1) > 0.7 * estimator.norm
     return dominates
 
 
-def variance(estimator: Estimator, covariance: Covariance) -> tuple[Floats, Mask]:
+def variance(estimator: WeightedSum, covariance: Covariance) -> tuple[Floats, Mask]:
     """Return the estimated variances, and where a pseudo-inverse served."""
     windows = estimator.windows
     if isinstance(windows, BlockWindows):
@@ -86,7 +86,7 @@ def variance(estimator: Estimator, covariance: Covariance) -> tuple[Floats, Mask
 
 
 def _variance_from_blocks(
-    estimator: Estimator, covariance: Covariance, windows: BlockWindows
+    estimator: WeightedSum, covariance: Covariance, windows: BlockWindows
 ) -> Floats:
     sample, squared = windows.sample, estimator.equivalent_kernel**2
     if isinstance(covariance, NN):

@@ -1,4 +1,4 @@
-"""Windows whose rows are gathered in a few groups, for the expansion alone.
+"""Windows whose rows are gathered in a few bins, for the expansion alone.
 
 Small windows are left as they are. Estimates never take this route.
 """
@@ -16,8 +16,8 @@ from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span, find_span
 from lpinf.smoothing.windows import Windows
 
-# Windows with more distinct x than this are grouped.
-MOST_UNGROUPED = 512
+# Windows with more distinct x than this are binned.
+MOST_UNBINNED = 512
 
 
 def weight_sums(sample: Sample, power: int) -> Floats:
@@ -28,7 +28,7 @@ def weight_sums(sample: Sample, power: int) -> Floats:
     return sample.derive(("cell weights", power), lambda: sample.cell_sums(weights**power))
 
 
-class GroupedWindows(Windows):
+class BinnedWindows(Windows):
     """A batch of windows whose atoms are runs of cells, placed at their mean x."""
 
     def __init__(
@@ -39,20 +39,20 @@ class GroupedWindows(Windows):
         points: Floats,
         span: Span,
         bandwidths: Sequence[Floats],
-        n_groups: int,
+        n_bins: int,
     ) -> None:
-        self.is_exact = bool(span.distinct.max() <= MOST_UNGROUPED)
+        self.is_exact = bool(span.distinct.max() <= MOST_UNBINNED)
         if self.is_exact:
             steps = np.arange(max(int(span.distinct.max()), 1) + 1)
             self.edges = span.first_cell[:, None] + np.minimum(steps, span.distinct[:, None])
         else:
-            self.edges = _mixed_edges(sample, kernel, points, span, bandwidths, n_groups)
+            self.edges = _mixed_edges(sample, kernel, points, span, bandwidths, n_bins)
         self.cells = np.minimum(self.edges[:, :-1], np.maximum(span.stop_cell - 1, 0)[:, None])
         super().__init__(sample, index, points, span, sample.starts[self.cells], span.distinct)
         self.is_row = self.edges[:, 1:] > self.edges[:, :-1]
 
     def total(self, key: Hashable, of_cells: Callable[[], Floats]) -> Floats:
-        """Sum a non-negative quantity of the cells within each group."""
+        """Sum a non-negative quantity of the cells within each bin."""
         if self.is_exact:
             return of_cells()[self.cells] * self.is_row
         return np.maximum(self._difference(key, of_cells), 0)
@@ -64,7 +64,7 @@ class GroupedWindows(Windows):
         return np.diff(running[self.edges], axis=1)
 
     def mass(self, weight_power: int, y_power: int = 0) -> Floats:
-        """Return each group's sum of the weights raised to a power."""
+        """Return each bin's sum of the weights raised to a power."""
         assert y_power == 0
         power = weight_power if self.sample.weights is not None else 1
         key = ("weights", power)
@@ -72,7 +72,7 @@ class GroupedWindows(Windows):
 
     @cached_property
     def distance(self) -> Floats:
-        """Each group's mean x minus the evaluation point."""
+        """Each bin's mean x minus the evaluation point."""
         sample, points = self.sample, self.points[:, None]
         lowest = sample.values[self.cells]
         if self.is_exact:
@@ -91,16 +91,16 @@ def _mixed_edges(
     points: Floats,
     span: Span,
     bandwidths: Sequence[Floats],
-    n_groups: int,
+    n_bins: int,
 ) -> Ints:
-    """Cut evenly in rank and evenly in x, so that no group is either crowded or wide."""
+    """Cut evenly in rank and evenly in x, so that no bin is either crowded or wide."""
     first, stop = span.first_cell[:, None], span.stop_cell[:, None]
     share = reach(kernel) / kernel.support
     # At an end of the data a few rows may carry much of the weight: take them nearly one by one.
     graded = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30])
     parts = [first + graded, stop - graded]
     for h in bandwidths:
-        steps = n_groups // (2 * len(bandwidths))
+        steps = n_bins // (2 * len(bandwidths))
         core = find_span(sample, kernel, points, h * share)
         parts.append(
             core.first_cell[:, None] + core.distinct[:, None] * np.arange(steps + 1) // steps

@@ -12,20 +12,20 @@ from lpinf._types import Floats
 from lpinf.covariance.neighbour import NN
 from lpinf.covariance.protocol import Covariance
 from lpinf.coverage import bins
-from lpinf.coverage.bins import GroupedWindows
+from lpinf.coverage.bins import BinnedWindows
 from lpinf.coverage.forms import neighbour_form, residual_form
 from lpinf.coverage.noise import Noise, estimate_noise
 from lpinf.coverage.pilot import regression_pilot
-from lpinf.smoothing.centering import Estimator, Smoother, distinct_bandwidths
+from lpinf.smoothing.centering import Smoother, WeightedSum, distinct_bandwidths
 from lpinf.smoothing.routes import BATCH_ATOMS, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
 from lpinf.smoothing.windows import Windows, batches, dot, scatter
 from lpinf.theory.edgeworth import coverage_expansion
 
-# The number of groups into which a large window's rows are gathered: coarsely for the
+# The number of bins into which a large window's rows are gathered: coarsely for the
 # studentization and in a search, finely for the bias that is reported.
-COARSE_GROUPS, FINE_GROUPS = 128, 2048
+COARSE_BINS, FINE_BINS = 128, 2048
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Expansion:
     smoother: Smoother
     covariance: Covariance
     centering: str
-    bias_groups: int = FINE_GROUPS
+    bias_bins: int = FINE_BINS
 
     def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
         """Return the terms that do not involve the bias."""
@@ -97,7 +97,7 @@ class Expansion:
         def compute(windows: Windows) -> list[Floats]:
             estimator, variance, sd = self._standardised(windows, noise, h, b)
             kernel = estimator.equivalent_kernel
-            if isinstance(windows, GroupedWindows):
+            if isinstance(windows, BinnedWindows):
                 assert isinstance(covariance, NN)
                 form = neighbour_form(windows, kernel, covariance.matches, variance)
             else:
@@ -115,7 +115,7 @@ class Expansion:
             return [np.where(np.isnan(sd), np.nan, term) for term in terms]
 
         if isinstance(covariance, NN):
-            return Studentization(*self._over_groups(points, h, b, COARSE_GROUPS, compute))
+            return Studentization(*self._over_bins(points, h, b, COARSE_BINS, compute))
         widths = distinct_bandwidths(h, b)
         return Studentization(
             *over_windows(self.sample, self.smoother.kernel, points, widths, compute, None)
@@ -132,14 +132,14 @@ class Expansion:
             errors = pilot.basis.weighted_sums(x, estimator.weights) - truth
             return [*pilot.moments(errors), sd * noise.scale]
 
-        return Bias(*self._over_groups(points, h, b, self.bias_groups, compute))
+        return Bias(*self._over_bins(points, h, b, self.bias_bins, compute))
 
     def _standardised(
         self, windows: Windows, noise: Noise, h: Floats, b: Floats
-    ) -> tuple[Estimator, Floats, Floats]:
+    ) -> tuple[WeightedSum, Floats, Floats]:
         """Return the estimator scaled to variance 1, the errors' variances, and the scale."""
         index = windows.index
-        (estimator,) = self.smoother.estimators(windows, h[index], b[index], (self.centering,))
+        (estimator,) = self.smoother.weighted_sums(windows, h[index], b[index], (self.centering,))
         variance = noise.at(noise.variance, windows.distance + windows.points[:, None])
         kernel = estimator.equivalent_kernel
         sd = np.sqrt(dot(kernel * kernel, windows.mass(2) * variance))
@@ -147,24 +147,24 @@ class Expansion:
         scaled = kernel * (usable / np.where(usable, sd, 1))[:, None]
         return replace(estimator, equivalent_kernel=scaled), variance, np.where(usable, sd, np.nan)
 
-    def _over_groups(
+    def _over_bins(
         self,
         points: Floats,
         h: Floats,
         b: Floats,
-        groups: int,
+        n_bins: int,
         compute: Callable[[Windows], Sequence[Floats]],
     ) -> list[Floats]:
         sample, kernel, widths = self.sample, self.smoother.kernel, distinct_bandwidths(h, b)
         span = find_span(sample, kernel, points, np.max(widths, axis=0))
         parts = []
-        small = span.distinct <= bins.MOST_UNGROUPED
+        small = span.distinct <= bins.MOST_UNBINNED
         for chosen in (small, ~small):
-            sizes = np.where(small, span.distinct, groups)[chosen]
+            sizes = np.where(small, span.distinct, n_bins)[chosen]
             for index in batches(np.flatnonzero(chosen), sizes, BATCH_ATOMS // 2):
                 inner = [width[index] for width in widths]
-                windows = GroupedWindows(
-                    sample, kernel, index, points[index], span[index], inner, groups
+                windows = BinnedWindows(
+                    sample, kernel, index, points[index], span[index], inner, n_bins
                 )
                 parts.append((index, compute(windows)))
         return scatter(len(points), parts)

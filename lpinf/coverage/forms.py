@@ -10,8 +10,8 @@ import numpy as np
 from lpinf._types import Floats, Ints
 from lpinf.covariance.protocol import Covariance, WindowFit, by_unit
 from lpinf.covariance.variance import adjust
-from lpinf.coverage.bins import GroupedWindows, weight_sums
-from lpinf.smoothing.centering import Estimator
+from lpinf.coverage.bins import BinnedWindows, weight_sums
+from lpinf.smoothing.centering import WeightedSum
 from lpinf.smoothing.neighbours import find_neighbours
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.windows import dot
@@ -20,7 +20,7 @@ _CHUNK = 16_384
 
 
 def residual_form(
-    estimator: Estimator, covariance: Covariance, variance: Floats
+    estimator: WeightedSum, covariance: Covariance, variance: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the invariants for a covariance that is linear in the fit's residuals.
 
@@ -60,7 +60,7 @@ def residual_form(
 
 
 def neighbour_form(
-    windows: GroupedWindows, kernel: Floats, matches: int, variance: Floats
+    windows: BinnedWindows, kernel: Floats, matches: int, variance: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the invariants for the nearest-neighbour covariance, from an equivalent kernel."""
     sample, span = windows.sample, windows.span

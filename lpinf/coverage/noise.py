@@ -62,12 +62,12 @@ def _estimate(sample: Sample) -> Noise:
     typical = float(np.exp(counts @ np.log(variance) / sample.n))
 
     # A residual mixes in its neighbours' errors, which dilutes the cumulants by known factors.
-    group = np.maximum(counts / np.diff(sample.cell_of(edges)) - 1, _MATCHES)
-    share = group / (group + 1)
+    neighbours = np.maximum(counts / np.diff(sample.cell_of(edges)) - 1, _MATCHES)
+    share = neighbours / (neighbours + 1)
     # A bin far noisier than its smoothed variance says little about shape: scale it by its own.
     own = np.maximum(variance, second / counts / 3)
-    third = third / own**1.5 / (share**1.5 * (1 - group**-2))
-    fourth = (fourth / own**2 - 3 * counts) / (share**2 * (1 + group**-3))
+    third = third / own**1.5 / (share**1.5 * (1 - neighbours**-2))
+    fourth = (fourth / own**2 - 3 * counts) / (share**2 * (1 + neighbours**-3))
     skewness, kurtosis = (_shrink(total, counts, closeness[3]) for total in (third, fourth))
     nearby = (closeness[3] @ second + variance) / (closeness[3] @ counts + 1)
     above, below = (

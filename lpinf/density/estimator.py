@@ -46,8 +46,12 @@ class Density:
         """The factor from a row's weighted summand to its score."""
         if self.sample.clusters is None:
             return 1 / self.sample.n
-        groups = len(np.unique(self.sample.clusters))
-        return float(np.sqrt(groups / (groups - 1))) / self.sample.n if groups > 1 else np.nan
+        n_clusters = len(np.unique(self.sample.clusters))
+        return (
+            float(np.sqrt(n_clusters / (n_clusters - 1))) / self.sample.n
+            if n_clusters > 1
+            else np.nan
+        )
 
     @cached_property
     def total_weight(self) -> SharedError:

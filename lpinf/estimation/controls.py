@@ -14,7 +14,7 @@ from lpinf.covariance.cluster import CR2, CR3
 from lpinf.covariance.heteroskedastic import HC0, HC2, HC3
 from lpinf.covariance.protocol import FULL_LEVERAGE, Covariance
 from lpinf.estimation.scores import SharedError
-from lpinf.smoothing.centering import Smoother, coefficient_estimator
+from lpinf.smoothing.centering import Smoother, coefficient_sum
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
@@ -86,7 +86,7 @@ def _smoothing_residuals(
 
     def compute(windows: Windows) -> list[Floats]:
         fit = LocalFit(windows, kernel, widths[windows.index], p)
-        values = coefficient_estimator(fit, p, 0, 1.0).equivalent_kernel
+        values = coefficient_sum(fit, p, 0, 1.0).equivalent_kernel
         masses = weighted
         if isinstance(windows, BlockWindows):
             if not with_nodes:
@@ -161,11 +161,11 @@ def fit_controls(
     )
     residuals = residuals * _residual_scale(covariance, leverage, n / dof)
     if sample.clusters is not None:
-        groups = len(np.unique(sample.clusters))
+        n_clusters = len(np.unique(sample.clusters))
         residuals = residuals * np.sqrt(
-            (n - 1) / n * (groups / (groups - 1) if groups > 1 else np.nan)
+            (n - 1) / n * (n_clusters / (n_clusters - 1) if n_clusters > 1 else np.nan)
         )
-        dof = groups - 1.0
+        dof = n_clusters - 1.0
     error = SharedError.from_rows(sample, influence * residuals[:, None] / scale)
     return Controls(columns, gamma / scale, error, dof, inflation)
 

@@ -17,7 +17,7 @@ from lpinf.coverage.expansion import Expansion
 from lpinf.estimation.controls import Controls
 from lpinf.estimation.estimates import Fit
 from lpinf.estimation.scores import WindowScores
-from lpinf.smoothing.centering import CENTERINGS, Estimator, Smoother, distinct_bandwidths
+from lpinf.smoothing.centering import CENTERINGS, Smoother, WeightedSum, distinct_bandwidths
 from lpinf.smoothing.fit import NEGLIGIBLE, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
@@ -74,7 +74,7 @@ class Curve:
         outside: Mask = (points < x[0] - slack) | (points > x[-1] + slack)
         return outside
 
-    def _value(self, estimator: Estimator, deriv: int, centering: str) -> Floats:
+    def _value(self, estimator: WeightedSum, deriv: int, centering: str) -> Floats:
         """Return the estimates, with NaN in a gap that the fit cannot bridge."""
         unbridged = estimator.amplification(deriv) > _NOT_ESTIMABLE
         # Extrapolation beyond the data was asked for, and has its own flag.
@@ -94,7 +94,7 @@ class Curve:
 
         def compute(windows: Windows) -> list[Floats]:
             h, b = widths.h[windows.index], widths.b[windows.index]
-            (estimator,) = smoother.estimators(windows, h, b, (centering,))
+            (estimator,) = smoother.weighted_sums(windows, h, b, (centering,))
             return [self._value(estimator, smoother.deriv, centering)]
 
         both = [widths.h] if centering == "us" else distinct_bandwidths(widths.h, widths.b)
@@ -102,7 +102,9 @@ class Curve:
         (values,) = over_windows(self.sample, smoother.kernel, points, both, compute, summand)
         return values + self.sample.y_origin * (smoother.deriv == 0)
 
-    def _scores(self, estimator: Estimator, offset: Floats | None) -> tuple[Floats, Floats | None]:
+    def _scores(
+        self, estimator: WeightedSum, offset: Floats | None
+    ) -> tuple[Floats, Floats | None]:
         """Return the rows' scores, and the estimator's loadings on gamma."""
         scores, _ = row_scores(estimator, self.settings.covariance)
         if self.controls is None:
@@ -123,7 +125,7 @@ class Curve:
         def compute(windows: Windows) -> list[Floats]:
             found: list[Floats] = []
             singular, index = np.zeros(len(windows.index)), windows.index
-            estimators = smoother.estimators(windows, h[index], b[index], CENTERINGS)
+            estimators = smoother.weighted_sums(windows, h[index], b[index], CENTERINGS)
             for centering, estimator in zip(CENTERINGS, estimators, strict=True):
                 spread, pseudo_inverse = variance(estimator, covariance)
                 singular += pseudo_inverse
@@ -213,7 +215,7 @@ class CurveEstimates(Fit):
 
         def compute(windows: Windows) -> tuple[Floats, Floats | None]:
             h, b = self.h[windows.index], self.b[windows.index]
-            (estimator,) = smoother.estimators(windows, h, b, (centering,))
+            (estimator,) = smoother.weighted_sums(windows, h, b, (centering,))
             scores, loading = curve._scores(estimator, self.offset)
             return scores * noisy[windows.index, None], loading
 

@@ -107,26 +107,26 @@ class ScoreDifference:
         return self.first.block(index, start, stop) - self.second.block(index, start, stop)
 
 
-def _groups(scores: Scores, index: Ints) -> list[tuple[Ints, int, int]]:
+def _runs(scores: Scores, index: Ints) -> list[tuple[Ints, int, int]]:
     """Split the points into runs whose scores fit in one block."""
     starts, stops = scores.extent()
-    groups: list[tuple[list[int], int, int]] = []
+    runs: list[tuple[list[int], int, int]] = []
     for point in index[np.argsort(starts[index], kind="stable")]:
-        if groups:
-            members, start, stop = groups[-1]
+        if runs:
+            members, start, stop = runs[-1]
             stop = max(stop, int(stops[point]))
             if (len(members) + 1) * (stop - start) <= BLOCK_VALUES:
                 members.append(point)
-                groups[-1] = members, start, stop
+                runs[-1] = members, start, stop
                 continue
-        groups.append(([point], int(starts[point]), int(stops[point])))
-    return [(np.array(members), start, stop) for members, start, stop in groups]
+        runs.append(([point], int(starts[point]), int(stops[point])))
+    return [(np.array(members), start, stop) for members, start, stop in runs]
 
 
 def score_variances(scores: Scores, index: Ints, n_points: int) -> Floats:
     """Return the variances at the indexed points, and NaN elsewhere."""
     variances = np.full(n_points, np.nan)
-    for members, start, stop in _groups(scores, index):
+    for members, start, stop in _runs(scores, index):
         block = scores.block(members, start, stop)
         variances[members] = dot(block, block)
     return variances
@@ -135,11 +135,11 @@ def score_variances(scores: Scores, index: Ints, n_points: int) -> Floats:
 def score_covariance(scores: Scores, variances: Floats) -> Floats:
     """Return the covariance matrix, which is NaN or 0 wherever a variance is."""
     matrix = np.outer(variances * 0, variances * 0)
-    groups = _groups(scores, np.flatnonzero(variances > 0))
-    for place, (members, start, stop) in progress(enumerate(groups), len(groups), "Covariances"):
+    runs = _runs(scores, np.flatnonzero(variances > 0))
+    for place, (members, start, stop) in progress(enumerate(runs), len(runs), "Covariances"):
         block = scores.block(members, start, stop)
         matrix[np.ix_(members, members)] = block @ block.T
-        for others, begin, end in groups[place + 1 :]:
+        for others, begin, end in runs[place + 1 :]:
             if begin >= stop:
                 break
             common = min(stop, end) - begin

@@ -17,7 +17,7 @@ CENTERINGS = ("us", "rbc")
 
 
 @dataclass(frozen=True)
-class Estimator:
+class WeightedSum:
     """A weighted sum of y in each window, and the fit whose residuals go with it.
 
     A row's weight is `equivalent_kernel` at its x, times the user's weight.
@@ -70,12 +70,10 @@ def distinct_bandwidths(h: Floats, b: Floats) -> list[Floats]:
     return [h] if np.array_equal(h, b) else [h, b]
 
 
-def coefficient_estimator(
-    fit: LocalFit, degree: int, power: int, unit: Floats | float
-) -> Estimator:
+def coefficient_sum(fit: LocalFit, degree: int, power: int, unit: Floats | float) -> WeightedSum:
     """Return the estimator of the coefficient on ((x - c) / unit)^power."""
     kernel = fit.equivalent_kernel(degree, power, unit)
-    return Estimator(kernel, fit.identified(degree), fit, degree)
+    return WeightedSum(kernel, fit.identified(degree), fit, degree)
 
 
 @dataclass(frozen=True)
@@ -90,17 +88,17 @@ class Smoother:
         """Return the highest degree of polynomial that a centering reproduces."""
         return self.p + (centering == "rbc")
 
-    def estimators(
+    def weighted_sums(
         self, windows: Windows, h: Floats, b: Floats, centerings: tuple[str, ...]
-    ) -> list[Estimator]:
+    ) -> list[WeightedSum]:
         """Return the estimators of the centerings asked for, in that order."""
         p, shared = self.p, "rbc" in centerings and np.array_equal(h, b)
         fit = LocalFit(windows, self.kernel, h, p + shared)
         scale = math.factorial(self.deriv)
 
-        def derivative(degree: int) -> Estimator:
+        def derivative(degree: int) -> WeightedSum:
             kernel = fit.equivalent_kernel(degree, self.deriv, 1.0)
-            return Estimator(scale * kernel, fit.identified(degree), fit, degree)
+            return WeightedSum(scale * kernel, fit.identified(degree), fit, degree)
 
         if shared:
             # At b = h, correcting the bias is the same as fitting one degree more.
@@ -111,7 +109,7 @@ class Smoother:
             unit = np.minimum(h, windows.sample.range)
             constant = scale * fit.bias_constant(p, self.deriv, p + 1, unit) / unit**self.deriv
             correction = constant[:, None] * pilot.equivalent_kernel(p + 1, p + 1, unit)
-            found["rbc"] = Estimator(
+            found["rbc"] = WeightedSum(
                 found["us"].equivalent_kernel - correction,
                 found["us"].identified & pilot.identified(p + 1),
                 pilot,
