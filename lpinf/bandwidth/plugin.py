@@ -11,11 +11,11 @@ from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection
 from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
-from lpinf.covariance.choice import pilot_form
-from lpinf.covariance.neighbour import NN, neighbour_residuals
+from lpinf.covariance.estimators import NN
 from lpinf.covariance.variance import variance, variance_summand
 from lpinf.smoothing.centering import WeightedSum, coefficient_sum
 from lpinf.smoothing.fit import LocalFit
+from lpinf.smoothing.neighbours import neighbour_residuals
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.spans import widen_to_identify
 from lpinf.smoothing.windows import BlockWindows, Windows, dot
@@ -27,7 +27,7 @@ class _Chain:
     def __init__(self, problem: BandwidthProblem) -> None:
         self.sample, self.points, self.kernel = problem._sample, problem.points, problem.kernel
         settings, p, deriv = problem._settings, problem.p, problem.deriv
-        self.covariance = pilot_form(settings.covariance)
+        self.covariance = settings.covariance.for_pilots()
         self.floor, self.cap = problem.floor, problem.cap
         self.unit, self.top_degree = self.sample.range, len(self.sample.values) - 1
         self.two_terms = (p - deriv) % 2 == 0 and not settings.interior

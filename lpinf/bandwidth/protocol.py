@@ -9,7 +9,7 @@ import numpy as np
 
 from lpinf._causes import Flags
 from lpinf._types import Floats
-from lpinf.covariance.protocol import Covariance
+from lpinf.covariance.protocol import BaseCovariance
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.kernels import Kernel
 from lpinf.smoothing.sample import Sample
@@ -22,7 +22,7 @@ class Settings:
     """The checked arguments of a call that selectors must honour."""
 
     smoother: Smoother
-    covariance: Covariance
+    covariance: BaseCovariance
     centering: str
     alpha: float
     rho: float | None  # None stands for "optimal"

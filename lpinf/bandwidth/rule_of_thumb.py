@@ -12,7 +12,6 @@ from lpinf._types import Floats
 from lpinf.bandwidth.plugin import global_selection
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection
 from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
-from lpinf.covariance.protocol import WindowFit
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
 from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM
 from lpinf.smoothing.routes import Summand, over_windows
@@ -35,7 +34,7 @@ def _stages(problem: BandwidthProblem, points: Floats) -> tuple[tuple[Stage, Sta
     def stage(degree: int, power: int) -> Stage:
         order = min(degree + 3, top_degree)
         residual_order = min(order, n - 2)
-        squares = np.sum(WindowFit(overall, residual_order).residuals ** 2)
+        squares = np.sum(overall.residuals(residual_order) ** 2)
         h = widen_to_identify(sample, kernel, points, np.full(len(points), unit), order)
 
         def compute(windows: Windows) -> list[Floats]:

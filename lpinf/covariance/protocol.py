@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
-from lpinf.smoothing.fit import NEGLIGIBLE, LocalFit
-from lpinf.smoothing.windows import Windows
-
-# Nearer to 1 than this, a leverage cannot be told from 1.
-FULL_LEVERAGE = 1 - 1e-10
+from lpinf.covariance.leverage import undo_leverage
+from lpinf.covariance.units import count_units
+from lpinf.smoothing.fit import LocalFit
+from lpinf.smoothing.neighbours import neighbour_residuals
 
 
 class WindowFit:
@@ -49,9 +49,7 @@ class WindowFit:
     @cached_property
     def residuals(self) -> Floats:
         """The residuals of the degree-p fit at h (US), or of the degree-q fit at b (RBC)."""
-        y = self._windows.sample.y.take(self._windows.rows)
-        residuals = y - self._fit.fitted(self.n_params - 1)
-        return residuals * (np.abs(residuals) > NEGLIGIBLE * np.abs(y))
+        return self._fit.residuals(self.n_params - 1)
 
     @cached_property
     def leverage(self) -> Floats:
@@ -76,9 +74,19 @@ class WindowFit:
     @property
     def n_clusters(self) -> Ints:
         """The number of clusters in each window; without clusters, of observations."""
-        if self._windows.sample.clusters is None:
-            return self.nobs
-        return cluster_index(self._windows).present[:, None]
+        return count_units(self._windows)[:, None]
+
+    def neighbour_residuals(self, matches: int) -> Floats:
+        """Return sqrt(J / (J + 1)) (y - the mean y of the J >= `matches` nearest other rows)."""
+        return neighbour_residuals(self._windows, matches)
+
+    def cluster_residuals(self, power: float) -> Floats:
+        """Return W^(-1/2) (I - H)^(-power) W^(1/2) e, for each cluster's block H of the hat matrix.
+
+        W holds the fit's weights. Where I - H is singular, the call warns of its pseudo-inverse.
+        """
+        found, self._singular = undo_leverage(self._fit, self.n_params, self.residuals, power)
+        return found
 
 
 @runtime_checkable
@@ -87,7 +95,8 @@ class Covariance(Protocol):
 
     The package multiplies the adjusted residuals by the estimator's weights, and sums them
     within clusters if there are any. Variances and covariances are inner products of these
-    scores. Summaries show the attribute ``name``, or else the class's name.
+    scores. Summaries show the attribute ``name``, or else the class's name. To say more, such
+    as that large samples can be summed in blocks, subclass `BaseCovariance`.
 
     Examples
     --------
@@ -107,40 +116,73 @@ class Covariance(Protocol):
         """Return an estimate of each row's error, shaped like ``fit.residuals``; NaN for none."""
 
 
-class ClusterIndex:
-    """The clusters of a batch of windows, numbered anew within each window."""
+class BaseCovariance(ABC):
+    """The whole contract of a covariance estimator. The built-in ones use no other.
 
-    def __init__(self, windows: Windows, clusters: Ints) -> None:
-        codes = clusters.take(windows.rows)
-        self.width = windows.sample.n_clusters
-        if self.width > 4 * codes.shape[1]:
-            # Number only those present, so that the work does not grow with the whole sample.
-            order = np.argsort(codes, axis=1)
-            ordered = np.take_along_axis(codes, order, axis=1)
-            ranks = np.cumsum(np.diff(ordered, axis=1, prepend=ordered[:, :1]) > 0, axis=1)
-            np.put_along_axis(codes, order, ranks, axis=1)
-            self.width = int(ranks[:, -1].max()) + 1
-        self.slots: Ints = codes + self.width * np.arange(len(codes))[:, None]
-        seen = np.zeros(len(codes) * self.width, dtype=bool)
-        seen[self.slots] = True
-        self.present: Ints = np.count_nonzero(seen.reshape(len(codes), -1), axis=1)
+    Only `adjusted_residuals` is required: a class with that method alone gets these defaults. A
+    subclass that changes it gets them again for the other methods and `counts_parameters`, since
+    its parent's describe other residuals.
 
-    def total(self, values: Floats) -> Floats:
-        """Sum values, which must be 0 in the padding, within each cluster of each window."""
-        totals = np.bincount(self.slots.ravel(), values.ravel(), len(values) * self.width)
-        return totals.reshape(len(values), self.width).astype(float, copy=False)
+    Attributes
+    ----------
+    neighbours : int or None
+        If the residuals are ``fit.neighbour_residuals``, their `matches`; else None, and the
+        degrees of freedom take them to be linear in ``fit.residuals``.
+    pseudo_inverse : bool
+        Whether a standard error survives a leverage of 1, as under ``fit.cluster_residuals``.
+    counts_parameters : bool
+        Whether residuals are scaled up for the degrees of freedom that controls use.
+    leverage_power : float
+        If not 0, the controls' own residuals are divided by this power of 1 - leverage.
 
+    Examples
+    --------
+    >>> from statsmodels.datasets import engel
+    >>> import lpinf
+    >>> df = engel.load_pandas().data
+    >>> class Doubled(lpinf.covariance.BaseCovariance):
+    ...     def adjusted_residuals(self, fit):
+    ...         return 2 * fit.residuals
+    ...
+    ...     def common_factor(self, nobs, n_params):
+    ...         return 4.0
+    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, h=300, vce=Doubled()).vce
+    'Doubled'
+    """
 
-def cluster_index(windows: Windows) -> ClusterIndex:
-    """Return the batch's clusters."""
-    clusters = windows.sample.clusters
-    assert clusters is not None
-    return windows.keep("clusters", lambda: ClusterIndex(windows, clusters))
+    neighbours: int | None = None
+    pseudo_inverse = False
+    counts_parameters = True
+    leverage_power = 0.0
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
 
-def by_unit(windows: Windows, values: Floats) -> Floats:
-    """Sum values within independent units: clusters if there are any, and else rows."""
-    return values if windows.sample.clusters is None else cluster_index(windows).total(values)
+        def depth(name: str) -> int:
+            return next(k for k, parent in enumerate(cls.__mro__) if name in vars(parent))
+
+        for name in ("common_factor", "counterpart", "for_pilots", "counts_parameters"):
+            if depth(name) > depth("adjusted_residuals"):
+                setattr(cls, name, vars(BaseCovariance)[name])
+
+    @abstractmethod
+    def adjusted_residuals(self, fit: WindowFit) -> Floats:
+        """Return an estimate of each row's error, shaped like ``fit.residuals``; NaN for none."""
+
+    def common_factor(self, nobs: Ints, n_params: int) -> Floats | float | None:
+        """Return the adjustment to the variance, if it is one factor for all rows of a window.
+
+        The variance then comes from block sums, at a cost that hardly grows with the sample.
+        """
+        return None
+
+    def counterpart(self, clustered: bool) -> BaseCovariance:
+        """Return the estimator that serves for data with clusters, or without."""
+        return self
+
+    def for_pilots(self) -> BaseCovariance:
+        """Return the estimator that the plug-in selectors use in their pilot fits."""
+        return self
 
 
 def ratio_or_nan(numerator: Floats | Ints, denominator: Floats | Ints) -> Floats:

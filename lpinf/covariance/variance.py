@@ -6,31 +6,24 @@ import numpy as np
 
 from lpinf._types import Floats, Mask
 from lpinf.covariance.choice import name_of
-from lpinf.covariance.cluster import CR2, CR3
-from lpinf.covariance.heteroskedastic import HC0, HC1
-from lpinf.covariance.neighbour import NN, neighbour_residuals
-from lpinf.covariance.protocol import (
-    FULL_LEVERAGE,
-    Covariance,
-    WindowFit,
-    by_unit,
-    ratio_or_nan,
-)
+from lpinf.covariance.leverage import FULL_LEVERAGE
+from lpinf.covariance.protocol import BaseCovariance, WindowFit
+from lpinf.covariance.units import by_unit
 from lpinf.smoothing.centering import WeightedSum
-from lpinf.smoothing.neighbours import sample_residuals
+from lpinf.smoothing.neighbours import neighbour_residuals, sample_residuals
 from lpinf.smoothing.routes import Summand
 from lpinf.smoothing.windows import BlockWindows, dot
 
 
-def variance_summand(covariance: Covariance, degree: int) -> Summand | None:
+def variance_summand(covariance: BaseCovariance, degree: int) -> Summand | None:
     """Return the form of a variance's terms, or None if it needs the rows themselves."""
-    # Exact types: a user's subclass may adjust the residuals in any way.
-    if type(covariance) is NN:
-        return Summand(2 * degree, 2, covariance.matches)
-    return Summand(4 * degree, 2) if type(covariance) in (HC0, HC1) else None
+    if covariance.common_factor(np.ones(1, dtype=np.intp), degree + 1) is None:
+        return None
+    matches = covariance.neighbours
+    return Summand(2 * degree, 2, matches) if matches else Summand(4 * degree, 2)
 
 
-def adjust(covariance: Covariance, fit: WindowFit) -> Floats:
+def adjust(covariance: BaseCovariance, fit: WindowFit) -> Floats:
     """Return a covariance estimator's residuals, with 0 in the padding."""
     with np.errstate(divide="ignore", invalid="ignore"):
         residuals = np.asarray(covariance.adjusted_residuals(fit), dtype=float)
@@ -44,7 +37,7 @@ def adjust(covariance: Covariance, fit: WindowFit) -> Floats:
     return residuals if fit.inside.all() else np.where(fit.inside, residuals, 0)
 
 
-def row_scores(estimator: WeightedSum, covariance: Covariance) -> tuple[Floats, Mask]:
+def row_scores(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats, Mask]:
     """Return weight times adjusted residual for every row, and where a pseudo-inverse served."""
     fit = WindowFit(estimator.fit, estimator.degree)
     scores = estimator.weights * adjust(covariance, fit)
@@ -52,16 +45,16 @@ def row_scores(estimator: WeightedSum, covariance: Covariance) -> tuple[Floats, 
     return scores, fit._singular
 
 
-def _is_degenerate(estimator: WeightedSum, covariance: Covariance, fit: WindowFit) -> Mask:
+def _is_degenerate(estimator: WeightedSum, covariance: BaseCovariance, fit: WindowFit) -> Mask:
     """Tell where the residuals are 0 by construction, and so say nothing about the errors."""
     degenerate = fit.n_clusters[:, 0] < 2
-    if isinstance(covariance, NN):
+    if covariance.neighbours:
         return degenerate
     span = estimator.fit.span
-    if isinstance(covariance, CR2 | CR3):
+    if covariance.pseudo_inverse:
         degenerate |= span.size <= fit.n_params
     suspect = _one_row_dominates(estimator)
-    if not isinstance(covariance, CR2 | CR3):
+    if not covariance.pseudo_inverse:
         suspect |= span.distinct == fit.n_params
     if suspect.any():
         degenerate |= suspect & np.any(fit.leverage >= FULL_LEVERAGE, axis=1)
@@ -74,23 +67,28 @@ def _one_row_dominates(estimator: WeightedSum) -> Mask:
     return dominates
 
 
-def variance(estimator: WeightedSum, covariance: Covariance) -> tuple[Floats, Mask]:
-    """Return the estimated variances, and where a pseudo-inverse served."""
+def variance(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats, Mask]:
+    """Return the estimated variances, and where a pseudo-inverse served.
+
+    V = sum over units of (sum of w_i e_i)^2, for adjusted residuals e: the paper's equation (10).
+    """
     windows = estimator.windows
     if isinstance(windows, BlockWindows):
         regular = np.zeros(len(windows.index), dtype=bool)
-        return _variance_from_blocks(estimator, covariance, windows), regular
+        factor = covariance.common_factor(windows.span.size, estimator.degree + 1)
+        assert factor is not None
+        return factor * _variance_from_blocks(estimator, covariance, windows), regular
     scores, singular = row_scores(estimator, covariance)
     scores = by_unit(windows, scores)
     return dot(scores, scores), singular
 
 
 def _variance_from_blocks(
-    estimator: WeightedSum, covariance: Covariance, windows: BlockWindows
+    estimator: WeightedSum, covariance: BaseCovariance, windows: BlockWindows
 ) -> Floats:
     sample, squared = windows.sample, estimator.equivalent_kernel**2
-    if isinstance(covariance, NN):
-        matches, weights = covariance.matches, sample.weights
+    if covariance.neighbours:
+        matches, weights = covariance.neighbours, sample.weights
 
         def column() -> Floats:
             residuals = sample_residuals(sample, matches)
@@ -109,6 +107,4 @@ def _variance_from_blocks(
     total = dot(squared, mass)
     windows.check_cancellation(total, windows.mass(2, 2), squared)
     windows.check_cancellation(total, windows.mass(2), squared * fitted**2)
-    if isinstance(covariance, HC1):
-        total *= ratio_or_nan(windows.span.size, windows.span.size - estimator.degree - 1)
     return total

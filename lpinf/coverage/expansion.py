@@ -9,8 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from lpinf._types import Floats
-from lpinf.covariance.neighbour import NN
-from lpinf.covariance.protocol import Covariance
+from lpinf.covariance.protocol import BaseCovariance
 from lpinf.coverage import bins
 from lpinf.coverage.bins import BinnedWindows
 from lpinf.coverage.forms import neighbour_form, residual_form
@@ -86,7 +85,7 @@ class Expansion:
 
     sample: Sample
     smoother: Smoother
-    covariance: Covariance
+    covariance: BaseCovariance
     centering: str
     bias_bins: int = FINE_BINS
 
@@ -98,8 +97,8 @@ class Expansion:
             estimator, variance, sd = self._standardised(windows, noise, h, b)
             kernel = estimator.equivalent_kernel
             if isinstance(windows, BinnedWindows):
-                assert isinstance(covariance, NN)
-                form = neighbour_form(windows, kernel, covariance.matches, variance)
+                assert covariance.neighbours
+                form = neighbour_form(windows, kernel, covariance.neighbours, variance)
             else:
                 form = residual_form(estimator, covariance, variance)
             x = windows.distance + windows.points[:, None]
@@ -114,7 +113,7 @@ class Expansion:
             terms = [*form, skewness * independent, kurtosis * independent, n_eff]
             return [np.where(np.isnan(sd), np.nan, term) for term in terms]
 
-        if isinstance(covariance, NN):
+        if covariance.neighbours:
             return Studentization(*self._over_bins(points, h, b, COARSE_BINS, compute))
         widths = distinct_bandwidths(h, b)
         return Studentization(

@@ -8,7 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from lpinf._types import Floats, Ints
-from lpinf.covariance.protocol import Covariance, WindowFit, by_unit
+from lpinf.covariance.protocol import BaseCovariance, WindowFit
+from lpinf.covariance.units import by_unit
 from lpinf.covariance.variance import adjust
 from lpinf.coverage.bins import BinnedWindows, weight_sums
 from lpinf.smoothing.centering import WeightedSum
@@ -20,7 +21,7 @@ _CHUNK = 16_384
 
 
 def residual_form(
-    estimator: WeightedSum, covariance: Covariance, variance: Floats
+    estimator: WeightedSum, covariance: BaseCovariance, variance: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the invariants for a covariance that is linear in the fit's residuals.
 

@@ -11,7 +11,7 @@ from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.bandwidth.protocol import Settings
-from lpinf.covariance.protocol import by_unit
+from lpinf.covariance.units import by_unit
 from lpinf.density.expansion import DensityExpansion
 from lpinf.density.kernels import (
     DENSITY_SUMMAND,
@@ -46,7 +46,7 @@ class Density:
         """The factor from a row's weighted summand to its score."""
         if self.sample.clusters is None:
             return 1 / self.sample.n
-        n_clusters = len(np.unique(self.sample.clusters))
+        n_clusters = self.sample.n_units
         return (
             float(np.sqrt(n_clusters / (n_clusters - 1))) / self.sample.n
             if n_clusters > 1

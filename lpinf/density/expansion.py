@@ -87,8 +87,7 @@ class DensityExpansion:
         """Return the terms that do not involve the bias."""
         _, skewness, kurtosis = self._moments(points, h, b)
         clusters = self.sample.clusters
-        units = self.sample.n if clusters is None else len(np.unique(clusters))
-        share = np.full(len(points), 1 / units)
+        share = np.full(len(points), 1 / self.sample.n_units)
         trace = 1 - share * (clusters is None)
         return Studentization(
             trace, 0 * share, share * trace, skewness, kurtosis, 1 / (kurtosis + 3 * share)

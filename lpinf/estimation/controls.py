@@ -10,9 +10,8 @@ import scipy
 
 from lpinf._types import Floats
 from lpinf.bandwidth.protocol import Settings
-from lpinf.covariance.cluster import CR2, CR3
-from lpinf.covariance.heteroskedastic import HC0, HC2, HC3
-from lpinf.covariance.protocol import FULL_LEVERAGE, Covariance
+from lpinf.covariance.leverage import FULL_LEVERAGE
+from lpinf.covariance.protocol import BaseCovariance
 from lpinf.estimation.scores import SharedError
 from lpinf.smoothing.centering import Smoother, coefficient_sum
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
@@ -156,12 +155,11 @@ def fit_controls(
 
     dof = max(n - k - float(leverage.sum()), 1.0)
     leverage = leverage + np.einsum("ik,ik->i", influence, left[:, :k])
-    inflation = (
-        1.0 if type(covariance) is HC0 else ((n - smoother.p - 1) / (n - smoother.p - 1 - k)) ** 0.5
-    )
+    spare = n - smoother.p - 1
+    inflation = (spare / (spare - k)) ** 0.5 if covariance.counts_parameters else 1.0
     residuals = residuals * _residual_scale(covariance, leverage, n / dof)
     if sample.clusters is not None:
-        n_clusters = len(np.unique(sample.clusters))
+        n_clusters = sample.n_units
         residuals = residuals * np.sqrt(
             (n - 1) / n * (n_clusters / (n_clusters - 1) if n_clusters > 1 else np.nan)
         )
@@ -170,10 +168,10 @@ def fit_controls(
     return Controls(columns, gamma / scale, error, dof, inflation)
 
 
-def _residual_scale(covariance: Covariance, leverage: Floats, ratio: float) -> Floats | float:
+def _residual_scale(covariance: BaseCovariance, leverage: Floats, ratio: float) -> Floats | float:
     """Return the row-by-row adjustment that is nearest to a covariance estimator's own."""
-    if isinstance(covariance, HC2 | CR2 | HC3 | CR3):
+    if covariance.leverage_power:
         # A row that has a dummy to itself has no residual, and no say in the other coefficients.
         unexplained = np.where(leverage < FULL_LEVERAGE, 1 - leverage, np.inf)
-        return unexplained ** (-0.5 if isinstance(covariance, HC2 | CR2) else -1.0)
-    return 1.0 if type(covariance) is HC0 else float(np.sqrt(ratio))
+        return unexplained**-covariance.leverage_power
+    return float(np.sqrt(ratio)) if covariance.counts_parameters else 1.0

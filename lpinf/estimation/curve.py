@@ -11,7 +11,7 @@ from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.bandwidth.protocol import Settings
-from lpinf.covariance.protocol import WindowFit
+from lpinf.covariance.units import count_units
 from lpinf.covariance.variance import row_scores, variance, variance_summand
 from lpinf.coverage.expansion import Expansion
 from lpinf.estimation.controls import Controls
@@ -42,7 +42,7 @@ def _polynomial_degree(sample: Sample, limit: int, size_of_y: float) -> int | No
     # A rounded x moves y too.
     size = size_of_y + np.ptp(sample.y) * np.abs(sample.x[[0, -1]]).max() / sample.range
     for degree in range(min(limit, sample.n - 2) + 1):
-        if np.abs(WindowFit(fit, degree).residuals).max() <= NEGLIGIBLE / 4 * size:
+        if np.abs(fit.residuals(degree)).max() <= NEGLIGIBLE / 4 * size:
             return degree
     return None
 
@@ -139,7 +139,7 @@ class Curve:
                     centering
                 )
                 found += [value, np.where(np.isnan(value), np.nan, np.where(noiseless, 0, spread))]
-            units = WindowFit(estimator.fit, 0).n_clusters[:, 0]
+            units = count_units(windows)
             return [
                 *found,
                 singular,

@@ -81,9 +81,10 @@ class FitOptions:
         self, smoother: Smoother, centering: str, clustered: bool
     ) -> tuple[Settings, list[str]]:
         """Return the settings, and a remark on each argument that is not used as given."""
-        covariance, replaced = resolve_covariance(self.vce, self.nnmatch, clustered)
-        remarks = []
-        if replaced is not None:
+        asked = resolve_covariance(self.vce, self.nnmatch, clustered)
+        covariance, remarks = asked.counterpart(clustered), []
+        if covariance is not asked:
+            replaced = type(asked).__name__.lower()
             why = "does not allow for clusters" if clustered else "needs cluster="
             remarks.append(f"vce={replaced!r} {why}, so {name_of(covariance).lower()!r} was used.")
         settings = Settings(

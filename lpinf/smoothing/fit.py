@@ -124,6 +124,12 @@ class LocalFit:
         """Return the fitted polynomial at every atom."""
         return combine(self._projections[:, : degree + 1], self.basis[:, : degree + 1])
 
+    def residuals(self, degree: int) -> Floats:
+        """Return y less the fitted polynomial at every row; what is only rounding becomes 0."""
+        y = self.windows.sample.y.take(self.windows.rows)
+        residuals = y - self.fitted(degree)
+        return residuals * (np.abs(residuals) > NEGLIGIBLE * np.abs(y))
+
     def centre_weight(self, degree: int) -> Floats:
         """Return the leverage, per unit of mass, of a row at the evaluation point itself."""
         at_centre = self._taylor[:, : degree + 1, 0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from lpinf._types import Floats, Ints
 from lpinf.smoothing.sample import ROUNDING, Sample
+from lpinf.smoothing.windows import Windows
 
 _CHUNK = 16_384
 
@@ -55,7 +56,7 @@ def _residual(y: Floats, y_total: Floats, count: Ints | int) -> Floats:
     return residual
 
 
-def window_residuals(
+def _residuals_within(
     sample: Sample, rows: Ints, first_cell: Ints | int, stop_cell: Ints | int, matches: int
 ) -> Floats:
     """Return the residuals of some rows, with neighbours sought in the given cells alone."""
@@ -83,7 +84,7 @@ def _all_residuals(sample: Sample, matches: int) -> Floats:
     remaining = np.flatnonzero(pending)
     for start in range(0, len(remaining), _CHUNK):
         rows = remaining[start : start + _CHUNK]
-        residuals[rows] = window_residuals(sample, rows, 0, n_cells, matches)
+        residuals[rows] = _residuals_within(sample, rows, 0, n_cells, matches)
     return residuals
 
 
@@ -110,3 +111,23 @@ def _untied_residuals(sample: Sample, chunk: slice, matches: int) -> tuple[Float
         for k in range(-matches - 1, matches + 1):
             doubtful |= shifted(x, k) == shifted(x, k + 1)
     return _residual(y[chunk], y_total, matches), doubtful
+
+
+def neighbour_residuals(windows: Windows, matches: int) -> Floats:
+    """Return the residuals of a batch's rows: the whole sample's, mended at the windows' ends."""
+
+    def compute() -> Floats:
+        sample, span = windows.sample, windows.span
+        residuals = sample_residuals(sample, matches).take(windows.rows)
+        steps = np.arange(min(matches, residuals.shape[1]))
+        last = np.maximum(windows.n_rows - 1, 0)[:, None]
+        ends = np.hstack([np.minimum(steps, last), np.maximum(last - steps, 0)])
+        owner = np.arange(len(ends))[:, None]
+        rows = windows.rows[owner, ends]
+        residuals[owner, ends] = _residuals_within(
+            sample, rows, span.first_cell[:, None], span.stop_cell[:, None], matches
+        )
+        residuals[span.size < 2] = np.nan
+        return residuals
+
+    return windows.keep(("nn", matches), compute)

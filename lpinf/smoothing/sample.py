@@ -86,6 +86,14 @@ class Sample:
         return len(self.x)
 
     @property
+    def n_units(self) -> int:
+        """The number of independent units: the clusters that have rows, or else the rows."""
+        clusters = self.clusters
+        if clusters is None:
+            return self.n
+        return self.derive("units", lambda: int(np.count_nonzero(np.bincount(clusters))))
+
+    @property
     def range(self) -> float:
         """The distance from the smallest x to the largest."""
         return float(self.x[-1] - self.x[0])

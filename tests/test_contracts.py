@@ -1,0 +1,61 @@
+"""A user's covariance, kernel or selector is treated as the built-in ones are."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import COVARIANCES, POINTS, assert_same, quiet
+
+import lpinf
+
+
+@pytest.fixture
+def large():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(0, 10, 5000)
+    return pd.DataFrame({"x": x, "y": np.sin(x) + rng.normal(size=len(x))})
+
+
+@quiet
+@pytest.mark.parametrize("vce", COVARIANCES)
+@pytest.mark.parametrize("cluster", [None, "g"])
+def test_an_empty_subclass_changes_nothing(df, vce, cluster):
+    mine = type("Mine", (getattr(lpinf.covariance, vce.upper()),), {})()
+    found, expected = (
+        lpinf.lprobust("y ~ x + z + C(g % 7)", df, POINTS, vce=one, cluster=cluster, use_t=True)
+        for one in (mine, vce)
+    )
+    assert_same(found, expected)
+    pd.testing.assert_frame_equal(found.controls.to_frame(), expected.controls.to_frame())
+
+
+@pytest.mark.parametrize("vce", ["nn", "hc0", "hc1"])
+def test_residuals_from_a_mixin_are_not_bypassed_by_block_sums(large, vce):
+    class Tripling:
+        def adjusted_residuals(self, fit):
+            return 3 * super().adjusted_residuals(fit)
+
+    mine = type("Mine", (Tripling, getattr(lpinf.covariance, vce.upper())), {})()
+    found, plain = (lpinf.lprobust("y ~ x", large, POINTS, h=3, vce=one) for one in (mine, vce))
+    np.testing.assert_allclose(found.bse, 3 * plain.bse)
+
+
+def test_a_users_covariance_can_take_block_sums(large):
+    class Doubled(lpinf.covariance.BaseCovariance):
+        def adjusted_residuals(self, fit):
+            raise AssertionError("the rows were laid out")
+
+        def common_factor(self, nobs, n_params):
+            return 4.0
+
+    found, plain = (lpinf.lprobust("y ~ x", large, 5, h=3, vce=one) for one in (Doubled(), "hc0"))
+    np.testing.assert_allclose(found.bse, 2 * plain.bse)
+
+
+@pytest.mark.parametrize(("cluster", "named"), [("g", "cr2"), (None, "hc2")])
+def test_one_method_suffices_to_write_cr2(df, cluster, named):
+    class Mine:
+        def adjusted_residuals(self, fit):
+            return fit.cluster_residuals(0.5)
+
+    fits = (lpinf.lprobust("y ~ x", df, POINTS, h=3, vce=v, cluster=cluster) for v in (Mine, named))
+    assert_same(*fits)
