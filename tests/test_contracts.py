@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import COVARIANCES, POINTS, assert_same, quiet
+from scipy import stats
 
 import lpinf
 
@@ -59,3 +60,38 @@ def test_one_method_suffices_to_write_cr2(df, cluster, named):
 
     fits = (lpinf.lprobust("y ~ x", df, POINTS, h=3, vce=v, cluster=cluster) for v in (Mine, named))
     assert_same(*fits)
+
+
+@pytest.mark.parametrize(
+    ("named", "mine"),
+    [
+        ("tri", lpinf.Kernel("mine", lambda u: 1 - np.abs(u), 2.576, degree=1)),
+        ("tri", lpinf.Kernel("mine", lambda u: 1 - np.sqrt(u * u), 2.576, degree=2)),
+        ("tri", lpinf.Kernel("a wrong degree", lambda u: 1 - u, 2.576, degree=0)),
+        ("epa", lpinf.Kernel("mine", lambda u: 0.75 - 0.75 * u**2, degree=2)),
+        ("uni", lpinf.Kernel("mine", lambda u: 0.5 + 0 * u, 1.843)),
+        ("gau", lpinf.Kernel("mine", stats.norm.pdf, 1.06, support=38.568)),
+    ],
+)
+@pytest.mark.parametrize("bwselect", ["imse-dpi", "mse-rot", "ce-dpi"])
+def test_a_users_copy_of_a_kernel_is_that_kernel(large, named, mine, bwselect):
+    options = {"bwselect": bwselect, "rho": "optimal"}
+    assert_same(
+        *(lpinf.lprobust("y ~ x", large, POINTS, kernel=k, **options) for k in (mine, named))
+    )
+    if named in ("epa", "uni"):
+        assert_same(*(lpinf.kdrobust("y", large, kernel=k) for k in (mine, named)))
+
+
+def test_a_kernel_that_is_no_polynomial_is_summed_by_rows(large):
+    fits = (
+        lpinf.lprobust(
+            "y ~ x", large, POINTS, h=3, kernel=lpinf.Kernel("cusp", cusp, degree=degree)
+        )
+        for degree in (2, None)
+    )
+    assert_same(*fits)
+
+
+def cusp(u):
+    return 1 - np.sqrt(u)

@@ -13,7 +13,7 @@ from lpinf.bandwidth.plugin import global_selection
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection
 from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
-from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM
+from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM, is_like
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.spans import find_span, widen_to_identify
 from lpinf.smoothing.windows import Windows
@@ -25,7 +25,7 @@ _QUANTILES = np.linspace(0.05, 0.95, 37)
 def _stages(problem: BandwidthProblem, points: Floats) -> tuple[tuple[Stage, Stage], Flags]:
     sample, kernel, p = problem._sample.unweighted(), problem.kernel, problem.p
     n, unit, top_degree = sample.n, sample.range, len(sample.values) - 1
-    constant = (EPANECHNIKOV if kernel == GAUSSIAN else kernel).pilot_constant
+    constant = (EPANECHNIKOV if is_like(kernel, GAUSSIAN) else kernel).pilot_constant
     radius = np.full(len(points), reference_bandwidth(sample, constant))
     # An empty stretch counts as one row, so that the bandwidth stays finite.
     density = np.maximum(find_span(sample, UNIFORM, points, radius).size, 1) / (2 * n * radius)

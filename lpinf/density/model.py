@@ -18,15 +18,16 @@ from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.base import Model
 from lpinf.report.description import Description
 from lpinf.smoothing.centering import Smoother
-from lpinf.smoothing.kernels import Kernel, resolve_kernel
+from lpinf.smoothing.kernels import Kernel, is_like, resolve_kernel
 from lpinf.smoothing.sample import Sample
 
 
 def density_smoother(kernel: str | Kernel, rho: object) -> Smoother:
     """Check the arguments that densities restrict. Their bias is of the order of p = 1."""
-    shape = resolve_kernel(kernel)
-    if shape not in DENSITY_KERNELS:
-        raise ValueError(f"For a density, kernel must be 'epa' or 'uni'; got {shape.name!r}.")
+    given = resolve_kernel(kernel)
+    shape = next((known for known in DENSITY_KERNELS if is_like(given, known)), None)
+    if shape is None:
+        raise ValueError(f"For a density, kernel must be 'epa' or 'uni'; got {given.name!r}.")
     if isinstance(rho, str):
         raise ValueError(f"For a density, rho must be a positive number, or 0; got {rho!r}.")
     return Smoother(1, 0, shape)

@@ -5,11 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from lpinf import _checks
 from lpinf._types import Floats
+
+# All that is known of a kernel comes from its values at these shares of its support.
+_PROBES = np.arange(64) / 64
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Kernel:
     support : float
         K is 0 beyond this distance.
     degree : int, optional
-        Give it only if K is a polynomial in ``abs(u)``. Large samples are then much faster.
+        If K is a polynomial in ``abs(u)``, its degree. Large samples are then much faster.
 
     Examples
     --------
@@ -52,7 +56,7 @@ class Kernel:
                 raise ValueError(f"{name} must be positive; got {getattr(self, name)}.")
         if self.degree is not None:
             _checks.integer("degree", self.degree, 0)
-        grid = np.linspace(0, self.support, 33)[:-1]
+        grid = self.support * _PROBES
         values = np.asarray(self.function(grid), dtype=float)
         if values.shape != grid.shape or not np.all(np.isfinite(values) & (values > 0)):
             raise ValueError(
@@ -100,6 +104,27 @@ def resolve_kernel(kernel: str | Kernel) -> Kernel:
     return found
 
 
+def is_like(kernel: Kernel, other: Kernel) -> bool:
+    """Tell whether two kernels are one function, whatever their names."""
+    if kernel is other or kernel.support != other.support:
+        return kernel is other
+    u = kernel.support * _PROBES
+    return bool(np.abs(kernel.function(u) - other.function(u)).max() < 1e-12)
+
+
+@lru_cache(maxsize=64)
+def _is_polynomial(values: tuple[float, ...], degree: int, step: int) -> bool:
+    design = np.polynomial.chebyshev.chebvander(2 * _PROBES**step - 1, degree // step)
+    misfit = design @ np.linalg.lstsq(design, values, rcond=None)[0] - values
+    return bool(np.abs(misfit).max() < 1e-12 * max(values))
+
+
+def is_polynomial(kernel: Kernel, even: bool = False) -> bool:
+    """Tell whether K is a polynomial of its stated degree in |u| or, if `even`, in u itself."""
+    values = tuple(kernel.function(kernel.support * _PROBES))
+    return kernel.degree is not None and _is_polynomial(values, kernel.degree, 2 if even else 1)
+
+
 def includes_edge(kernel: Kernel) -> bool:
     """Tell whether a row at the very edge of the support has weight."""
     at_centre, at_edge = kernel.function(np.array([0.0, kernel.support]))
@@ -108,13 +133,13 @@ def includes_edge(kernel: Kernel) -> bool:
 
 def reach(kernel: Kernel) -> float:
     """Return the distance, in bandwidths, within which rows have weight that counts."""
-    return 6.0 if kernel == GAUSSIAN else kernel.support
+    return 6.0 if is_like(kernel, GAUSSIAN) else kernel.support
 
 
 def quadrature(kernel: Kernel, upper: float | None = None) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes and weights for integrals over u >= 0."""
     if upper is None:
-        upper = 14.0 if kernel == GAUSSIAN else kernel.support
+        upper = 14.0 if is_like(kernel, GAUSSIAN) else kernel.support
     return (_NODES + 1) * upper / 2, _WEIGHTS * upper / 2
 
 

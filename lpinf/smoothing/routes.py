@@ -10,7 +10,7 @@ import numpy as np
 from lpinf._progress import progress
 from lpinf._types import Floats, Ints
 from lpinf.smoothing.blocks import LEAF_ROWS, block_tree
-from lpinf.smoothing.kernels import GAUSSIAN, Kernel
+from lpinf.smoothing.kernels import GAUSSIAN, Kernel, is_like, is_polynomial
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
 from lpinf.smoothing.windows import BlockWindows, Windows, batches, scatter
@@ -52,8 +52,8 @@ def over_windows(
     parts: list[tuple[Ints, Sequence[Floats]]] = []
 
     large = np.flatnonzero(span.size >= MIN_ROWS_FOR_BLOCKS)
-    if summand is not None and len(large) and (kernel.degree is not None or kernel == GAUSSIAN):
-        if kernel.degree is None:
+    if summand is not None and len(large) and (is_polynomial(kernel) or is_like(kernel, GAUSSIAN)):
+        if kernel.degree is None or is_like(kernel, GAUSSIAN):
             degree = max(summand.degree, _GAUSSIAN_DEGREE)
             max_width = _GAUSSIAN_BLOCK_WIDTH * np.min(bandwidths, axis=0)
             n_blocks = 3 * np.minimum(sample.range / max_width, 400)
@@ -62,7 +62,8 @@ def over_windows(
             max_width, n_blocks = np.full(len(points), np.inf), np.full(len(points), 16.0)
         tree = block_tree(sample, degree)
         # A polynomial in |u| is one polynomial on each side of the point.
-        cuts = [np.searchsorted(sample.x, points)] if _has_kink(kernel) else []
+        smooth = is_like(kernel, GAUSSIAN) or is_polynomial(kernel, even=True)
+        cuts = [] if smooth else [np.searchsorted(sample.x, points)]
         for h in bandwidths if len(bandwidths) > 1 else ():
             inner = find_span(sample, kernel, points, h)
             cuts += [inner.start, inner.stop]
@@ -86,8 +87,3 @@ def over_windows(
     for index in progress(work, len(work), "Fitting"):
         parts.append((index, compute(Windows.of_rows(sample, index, points[index], span[index]))))
     return scatter(len(points), parts)
-
-
-def _has_kink(kernel: Kernel) -> bool:
-    half = np.array([kernel.support / 2])
-    return bool(kernel.function(half)[0] != kernel.function(-half)[0])

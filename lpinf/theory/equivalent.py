@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.smoothing.centering import CENTERINGS
-from lpinf.smoothing.kernels import UNIFORM, Kernel, quadrature, resolve_kernel
+from lpinf.smoothing.kernels import UNIFORM, Kernel, is_like, quadrature, resolve_kernel
 
 
 def integration_rule(
@@ -107,7 +107,7 @@ def optimal_rho(kernel: str | Kernel, p: int, deriv: int, boundary: bool = False
 
 @lru_cache(maxsize=256)
 def _optimal_rho(kernel: Kernel, p: int, deriv: int, boundary: bool) -> float:
-    if kernel == UNIFORM or kernel.support != 1 or not (boundary or (p - deriv) % 2):
+    if is_like(kernel, UNIFORM) or kernel.support != 1 or not (boundary or (p - deriv) % 2):
         return 1.0
     u, weights = integration_rule(kernel, boundary)
     target = equivalent_kernel(u, UNIFORM, p + 1, deriv, 1.0, boundary, centering="us")
