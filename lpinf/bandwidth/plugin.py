@@ -18,7 +18,7 @@ from lpinf.smoothing.fit import LocalFit
 from lpinf.smoothing.neighbours import neighbour_residuals
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.spans import widen_to_identify
-from lpinf.smoothing.windows import BlockWindows, Windows, dot
+from lpinf.smoothing.windows import BlockWindows, Named, Windows, dot
 
 
 class _Chain:
@@ -73,35 +73,32 @@ class _Chain:
             found = np.where(lacking, dot(scores, scores), found)
         return np.where(estimator.identified, found, np.nan)
 
-    def _variance_pilots(self, targets: list[tuple[int, int]]) -> dict[int, list[Floats]]:
-        """Return, by degree, V and the constants of the two leading bias terms."""
+    def _variance_pilots(self, targets: list[tuple[int, int]]) -> Named:
+        """Return V and the constants of the two leading bias terms, by name and degree."""
         widths = {degree: self._widen(self.h_variance, degree) for degree, _ in targets}
         if all(h is self.h_variance for h in widths.values()):
             return self._shared_pilots(targets, self.h_variance)
-        return {
-            degree: self._shared_pilots([(degree, power)], widths[degree])[degree]
-            for degree, power in targets
-        }
+        found: Named = {}
+        for degree, power in targets:
+            found |= self._shared_pilots([(degree, power)], widths[degree])
+        return found
 
-    def _shared_pilots(self, targets: list[tuple[int, int]], h: Floats) -> dict[int, list[Floats]]:
+    def _shared_pilots(self, targets: list[tuple[int, int]], h: Floats) -> Named:
         top = targets[0][0]
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             own = h[windows.index]
-            fit, found = LocalFit(windows, self.kernel, own, top), []
+            fit, found = LocalFit(windows, self.kernel, own, top), {}
             for degree, power in targets:
                 estimator = coefficient_sum(fit, degree, power, own)
-                found.append(self._variance(estimator) * own / self.unit)
-                found += [
-                    fit.bias_constant(degree, power, degree + 1 + extra, own)
-                    for extra in range(1 + self.two_terms)
-                ]
+                found["variance", degree] = self._variance(estimator) * own / self.unit
+                found["bias", degree] = fit.bias_constant(degree, power, degree + 1, own)
+                if self.two_terms:
+                    found["next bias", degree] = fit.bias_constant(degree, power, degree + 2, own)
             return found
 
         summand = variance_summand(self.covariance, top)
-        found = over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
-        each = 2 + self.two_terms
-        return {degree: found[i * each : (i + 1) * each] for i, (degree, _) in enumerate(targets)}
+        return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
 
     def _leading(self, h: Floats, degrees: range) -> dict[int, Floats]:
         """Return the leading coefficient of the fit of each degree that the sample can identify."""
@@ -110,21 +107,21 @@ class _Chain:
             return {}
         h = self._widen(h, usable[-1])
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             fit = LocalFit(windows, self.kernel, h[windows.index], usable[-1])
-            return [fit.coefficient(degree, degree, self.unit) for degree in usable]
+            return {degree: fit.coefficient(degree, degree, self.unit) for degree in usable}
 
         summand = Summand(2 * usable[-1])
-        found = over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
-        return dict(zip(usable, found, strict=True))
+        return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
 
-    def _leading_with_variance(self, h: Floats, degree: int) -> list[Floats]:
+    def _leading_with_variance(self, h: Floats, degree: int) -> Named:
         h = self._widen(h, degree)
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             fit = LocalFit(windows, self.kernel, h[windows.index], degree)
             estimator = coefficient_sum(fit, degree, degree, self.unit)
-            return [fit.coefficient(degree, degree, self.unit), self._variance(estimator)]
+            value = fit.coefficient(degree, degree, self.unit)
+            return {"value": value, "variance": self._variance(estimator)}
 
         summand = variance_summand(self.covariance, degree)
         return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
@@ -145,12 +142,15 @@ class _Chain:
             )
             return found.get(order, zero)
 
-        scaled_variance, constant, *next_constant = self._pilots[degree]
+        scaled_variance, constant = self._pilots["variance", degree], self._pilots["bias", degree]
         if regul and h_bias is not None:
-            coefficient, noise = self._leading_with_variance(h_bias, degree + 1)
+            pilot = self._leading_with_variance(h_bias, degree + 1)
+            coefficient, noise = pilot["value"], pilot["variance"]
         else:
             coefficient, noise = leading(h_bias, degree + 1), zero
-        next_bias = next_constant[0] * leading(h_next, degree + 2) if self.two_terms else None
+        next_bias = None
+        if self.two_terms:
+            next_bias = self._pilots["next bias", degree] * leading(h_next, degree + 2)
         penalty = regul * 3 * constant**2 * noise
         return Stage(
             degree, power, self.unit, scaled_variance, constant * coefficient, penalty, next_bias

@@ -16,7 +16,7 @@ from lpinf.smoothing.fit import LocalFit, whole_sample_fit
 from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM, is_like
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.spans import find_span, widen_to_identify
-from lpinf.smoothing.windows import Windows
+from lpinf.smoothing.windows import Named, Windows
 from lpinf.theory.equivalent import kernel_constants
 
 _QUANTILES = np.linspace(0.05, 0.95, 37)
@@ -37,18 +37,18 @@ def _stages(problem: BandwidthProblem, points: Floats) -> tuple[tuple[Stage, Sta
         squares = np.sum(overall.residuals(residual_order) ** 2)
         h = widen_to_identify(sample, kernel, points, np.full(len(points), unit), order)
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             fit = LocalFit(windows, kernel, h[windows.index], order)
-            return [
-                fit.coefficient(order, k, unit) if k <= order else np.zeros(len(windows.index))
+            return {
+                k: fit.coefficient(order, k, unit) if k <= order else np.zeros(len(windows.index))
                 for k in (degree + 1, degree + 2)
-            ]
+            }
 
-        first, second = over_windows(sample, kernel, points, [h], compute, Summand(2 * order))
+        beta = over_windows(sample, kernel, points, [h], compute, Summand(2 * order))
         bias, noise = kernel_constants(kernel, degree, power, boundary=True)
         variance = noise * squares / (n - residual_order - 1) / (density * n * unit)
-        next_bias = bias * second if (degree - power) % 2 == 0 else None
-        return Stage(degree, power, unit, variance, bias * first, 0.0, next_bias)
+        next_bias = bias * beta[degree + 2] if (degree - power) % 2 == 0 else None
+        return Stage(degree, power, unit, variance, bias * beta[degree + 1], 0.0, next_bias)
 
     flags = raised({Cause.SPIKE: sample.iqr == 0, Cause.LOWER_ORDER_PILOT: top_degree < p + 4})
     b_stage = stage(p + 1, p + 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -19,7 +19,7 @@ from lpinf.smoothing.centering import Smoother, WeightedSum, distinct_bandwidths
 from lpinf.smoothing.routes import BATCH_ATOMS, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
-from lpinf.smoothing.windows import Windows, batches, dot, scatter
+from lpinf.smoothing.windows import Named, Windows, batches, dot, scatter
 from lpinf.theory.edgeworth import coverage_expansion
 
 # The number of bins into which a large window's rows are gathered: coarsely for the
@@ -93,14 +93,14 @@ class Expansion:
         """Return the terms that do not involve the bias."""
         noise, covariance = estimate_noise(self.sample), self.covariance
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             estimator, variance, sd = self._standardised(windows, noise, h, b)
             kernel = estimator.equivalent_kernel
             if isinstance(windows, BinnedWindows):
                 assert covariance.neighbours
-                form = neighbour_form(windows, kernel, covariance.neighbours, variance)
+                trace, c, t2 = neighbour_form(windows, kernel, covariance.neighbours, variance)
             else:
-                form = residual_form(estimator, covariance, variance)
+                trace, c, t2 = residual_form(estimator, covariance, variance)
             x = windows.distance + windows.points[:, None]
             standard = kernel * np.sqrt(variance)
             cubed = standard * standard * standard
@@ -110,28 +110,32 @@ class Expansion:
             # How the errors of a cluster combine is unknown, so their shape is left out.
             independent = self.sample.clusters is None
             n_eff = 1 / np.maximum(quartic.sum(axis=1), 1e-300)
-            terms = [*form, skewness * independent, kurtosis * independent, n_eff]
-            return [np.where(np.isnan(sd), np.nan, term) for term in terms]
+            terms = Studentization(
+                trace, c, t2, skewness * independent, kurtosis * independent, n_eff
+            )
+            return {
+                name: np.where(np.isnan(sd), np.nan, term) for name, term in vars(terms).items()
+            }
 
         if covariance.neighbours:
-            return Studentization(*self._over_bins(points, h, b, COARSE_BINS, compute))
+            return Studentization(**self._over_bins(points, h, b, COARSE_BINS, compute))
         widths = distinct_bandwidths(h, b)
         return Studentization(
-            *over_windows(self.sample, self.smoother.kernel, points, widths, compute, None)
+            **over_windows(self.sample, self.smoother.kernel, points, widths, compute, None)
         )
 
     def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
         """Return the bias under the pilot curve: no Taylor series, so no case for boundaries."""
         noise, pilot = estimate_noise(self.sample), regression_pilot(self.sample, self.smoother.p)
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             estimator, _, sd = self._standardised(windows, noise, h, b)
             x = windows.distance + windows.points[:, None]
             truth = pilot.basis.derivatives(windows.points, self.smoother.deriv) / sd[:, None]
             errors = pilot.basis.weighted_sums(x, estimator.weights) - truth
-            return [*pilot.moments(errors), sd * noise.scale]
+            return vars(Bias(*pilot.moments(errors), sd * noise.scale))
 
-        return Bias(*self._over_bins(points, h, b, self.bias_bins, compute))
+        return Bias(**self._over_bins(points, h, b, self.bias_bins, compute))
 
     def _standardised(
         self, windows: Windows, noise: Noise, h: Floats, b: Floats
@@ -152,8 +156,8 @@ class Expansion:
         h: Floats,
         b: Floats,
         n_bins: int,
-        compute: Callable[[Windows], Sequence[Floats]],
-    ) -> list[Floats]:
+        compute: Callable[[Windows], Named],
+    ) -> Named:
         sample, kernel, widths = self.sample, self.smoother.kernel, distinct_bandwidths(h, b)
         span = find_span(sample, kernel, points, np.max(widths, axis=0))
         parts = []

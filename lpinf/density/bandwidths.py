@@ -12,7 +12,7 @@ from lpinf.bandwidth.protocol import BandwidthProblem, Selection, Selector
 from lpinf.density.expansion import DensityExpansion
 from lpinf.density.kernels import DensityKernel, over_density_windows, sample_mean
 from lpinf.smoothing.kernels import EPANECHNIKOV
-from lpinf.smoothing.windows import Windows
+from lpinf.smoothing.windows import Named, Windows
 
 
 def _canonical_width(shape: DensityKernel) -> float:
@@ -33,14 +33,17 @@ def _pilot_constants(problem: BandwidthProblem) -> tuple[Floats, Floats, Floats]
     sample, shape = problem._sample, DensityKernel(problem.kernel)
     h, b = (np.maximum(width, problem.floor) for width in _normal_reference(problem))
 
-    def compute(windows: Windows) -> list[Floats]:
+    def compute(windows: Windows) -> Named:
         own = h[windows.index], b[windows.index]
-        summands = shape.summands(windows, *own, "us"), shape.correction(windows, *own)
-        return [sample.sd * sample_mean(windows, values) for values in summands]
+        summands = {
+            "height": shape.summands(windows, *own, "us"),
+            "bias": shape.correction(windows, *own),
+        }
+        return {name: sample.sd * sample_mean(windows, one) for name, one in summands.items()}
 
-    height, bias = over_density_windows(sample, problem.points, np.maximum(h, b), compute)
+    found = over_density_windows(sample, problem.points, np.maximum(h, b), compute)
     roughness = shape.integral(lambda u: shape.kernel(u) ** 2)
-    return bias * (sample.sd / h) ** 2, height * roughness, b
+    return found["bias"] * (sample.sd / h) ** 2, found["height"] * roughness, b
 
 
 def _plug_in(problem: BandwidthProblem, pooled: bool) -> Selection:

@@ -26,7 +26,7 @@ from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.routes import over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import at_boundary, find_span
-from lpinf.smoothing.windows import Windows, dot
+from lpinf.smoothing.windows import Named, Windows, dot
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,13 @@ class Density:
     def values(self, points: Floats, widths: Bandwidths, centering: str) -> Floats:
         """Return the estimates alone."""
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             h, b = widths.h[windows.index], widths.b[windows.index]
             values = sample_mean(windows, self.shape.summands(windows, h, b, centering))
-            return [np.where(windows.span.size > 0, values, np.nan)]
+            return {"value": np.where(windows.span.size > 0, values, np.nan)}
 
         both = distinct_bandwidths(widths.h, widths.b)
-        return over_windows(self.sample, UNIFORM, points, both, compute, DENSITY_SUMMAND)[0]
+        return over_windows(self.sample, UNIFORM, points, both, compute, DENSITY_SUMMAND)["value"]
 
     def range_flags(self, points: Floats, values: Floats) -> Flags:
         """Flag the points that have no estimate, and those beyond the data."""
@@ -87,21 +87,22 @@ class Density:
         """Return both centerings."""
         sample, h, b = self.sample, widths.h, widths.b
 
-        def compute(windows: Windows) -> list[Floats]:
-            found = []
+        def compute(windows: Windows) -> Named:
+            found = {}
             for centering in CENTERINGS:
                 scores, value = self.scores(windows, h, b, centering)
                 local = by_unit(windows, scores)
                 added = self.total_weight.added_variance(windows, scores, value)
-                found += [value[:, 0], np.maximum(dot(local, local) + added, 0)]
+                found["value", centering] = value[:, 0]
+                found["variance", centering] = np.maximum(dot(local, local) + added, 0)
             return found
 
         radius = np.maximum(h, b)
         found = over_density_windows(sample, points, radius, compute)
         span, narrow = (find_span(sample, UNIFORM, points, width) for width in (radius, h))
         empty = span.size == 0
-        found = [np.where(empty, np.nan, values) for values in found]
-        value, spread = (dict(zip(CENTERINGS, found[i::2], strict=True)) for i in (0, 1))
+        value = {key: np.where(empty, np.nan, found["value", key]) for key in CENTERINGS}
+        spread = {key: np.where(empty, np.nan, found["variance", key]) for key in CENTERINGS}
         flags = self.range_flags(points, value["rbc"]) | raised(
             {
                 Cause.DENSITY_BOUNDARY: ~empty & at_boundary(sample, UNIFORM, points, radius),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from lpinf.smoothing.kernels import EPANECHNIKOV, UNIFORM, Kernel, quadrature
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
-from lpinf.smoothing.windows import Windows, dot
+from lpinf.smoothing.windows import Named, Windows, dot
 
 # The kernel L that estimates the density's second derivative, as a polynomial in u^2.
 _CURVATURE = {
@@ -68,7 +68,7 @@ def sample_mean(windows: Windows, summands: Floats) -> Floats:
 
 
 def over_density_windows(
-    sample: Sample, points: Floats, radius: Floats, compute: Callable[[Windows], Sequence[Floats]]
-) -> list[Floats]:
+    sample: Sample, points: Floats, radius: Floats, compute: Callable[[Windows], Named]
+) -> Named:
     """Collect results over the rows within a radius, the edge included."""
     return over_windows(sample, UNIFORM, points, [radius], compute, None)

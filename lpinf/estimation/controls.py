@@ -18,7 +18,7 @@ from lpinf.smoothing.fit import LocalFit, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import bandwidth_floor, widen_to_identify
-from lpinf.smoothing.windows import BlockWindows, Windows
+from lpinf.smoothing.windows import BlockWindows, Named, Windows
 
 # A control with less than this share of its variance left is collinear with what explains it.
 _COLLINEAR = 1e-10
@@ -83,7 +83,7 @@ def _smoothing_residuals(
     weighted = columns * weights[:, None]
     with_nodes: list[Floats] = []
 
-    def compute(windows: Windows) -> list[Floats]:
+    def compute(windows: Windows) -> Named:
         fit = LocalFit(windows, kernel, widths[windows.index], p)
         values = coefficient_sum(fit, p, 0, 1.0).equivalent_kernel
         masses = weighted
@@ -92,11 +92,12 @@ def _smoothing_residuals(
                 nodes = windows.tree.compress(weighted).reshape(-1, weighted.shape[1])
                 with_nodes.append(np.vstack([weighted, nodes]))
             masses = with_nodes[0]
-        return [windows.operator(values) @ masses, fit.centre_weight(p) * kernel(np.zeros(1))]
+        leverage = fit.centre_weight(p) * kernel(np.zeros(1))
+        return {"fitted": windows.operator(values) @ masses, "leverage": leverage}
 
-    fitted, own = over_windows(sample, kernel, points, [widths], compute, Summand(2 * p))
+    found = over_windows(sample, kernel, points, [widths], compute, Summand(2 * p))
     cells = sample.cell_of(np.arange(sample.n))
-    return columns - fitted[cells], own[cells] * weights
+    return columns - found["fitted"][cells], found["leverage"][cells] * weights
 
 
 def _rough_net_response(sample: Sample, centred: Floats) -> Floats:

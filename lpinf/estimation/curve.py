@@ -22,7 +22,7 @@ from lpinf.smoothing.fit import NEGLIGIBLE, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
-from lpinf.smoothing.windows import Windows
+from lpinf.smoothing.windows import Named, Windows
 
 # Noise amplified this much makes an estimate worthless; beyond the second limit there is none.
 _DISTANT, _NOT_ESTIMABLE = 30.0, 3000.0
@@ -92,14 +92,14 @@ class Curve:
     ) -> Floats:
         """Return the estimates alone."""
 
-        def compute(windows: Windows) -> list[Floats]:
+        def compute(windows: Windows) -> Named:
             h, b = widths.h[windows.index], widths.b[windows.index]
             (estimator,) = smoother.weighted_sums(windows, h, b, (centering,))
-            return [self._value(estimator, smoother.deriv, centering)]
+            return {"value": self._value(estimator, smoother.deriv, centering)}
 
         both = [widths.h] if centering == "us" else distinct_bandwidths(widths.h, widths.b)
         summand = Summand(2 * smoother.degree(centering))
-        (values,) = over_windows(self.sample, smoother.kernel, points, both, compute, summand)
+        values = over_windows(self.sample, smoother.kernel, points, both, compute, summand)["value"]
         return values + self.sample.y_origin * (smoother.deriv == 0)
 
     def _scores(
@@ -122,74 +122,62 @@ class Curve:
         sample, smoother, covariance = self.sample, self.settings.smoother, self.settings.covariance
         h, b, controls = widths.h, widths.b, self.controls
 
-        def compute(windows: Windows) -> list[Floats]:
-            found: list[Floats] = []
-            singular, index = np.zeros(len(windows.index)), windows.index
+        def compute(windows: Windows) -> Named:
+            index = windows.index
+            found: Named = {
+                "singular": np.zeros(len(index)),
+                "units": count_units(windows).astype(float),
+            }
             estimators = smoother.weighted_sums(windows, h[index], b[index], CENTERINGS)
             for centering, estimator in zip(CENTERINGS, estimators, strict=True):
                 spread, pseudo_inverse = variance(estimator, covariance)
-                singular += pseudo_inverse
+                found["singular"] += pseudo_inverse
                 if controls is not None:
                     scores, loading = self._scores(estimator, offset)
                     assert loading is not None
                     added = controls.error.added_variance(windows, scores, loading)
                     spread = np.maximum(spread * controls.inflation**2 + added, 0)
                 value = self._value(estimator, smoother.deriv, centering)
-                noiseless = (spread < (self._rounding * estimator.norm) ** 2) | self.is_exact(
-                    centering
-                )
-                found += [value, np.where(np.isnan(value), np.nan, np.where(noiseless, 0, spread))]
-            units = count_units(windows)
-            return [
-                *found,
-                singular,
-                (units < 2).astype(float),
-                estimator.amplification(smoother.deriv),
-            ]
+                exact = self.is_exact(centering) | (spread < (self._rounding * estimator.norm) ** 2)
+                spread = np.where(np.isnan(value), np.nan, np.where(exact, 0, spread))
+                found["value", centering], found["variance", centering] = value, spread
+            return found | {"amplification": estimator.amplification(smoother.deriv)}
 
         by_sums = controls is None and sample.clusters is None
         summand = variance_summand(covariance, smoother.p + 1) if by_sums else None
-        *found, singular, lone, amplification = over_windows(
+        found = over_windows(
             sample, smoother.kernel, points, distinct_bandwidths(h, b), compute, summand
         )
         level: Floats | float = sample.y_origin * (smoother.deriv == 0)
         if controls is not None and offset is not None:
             level = level + offset @ controls.gamma
-        value = {key: found[2 * i] + level for i, key in enumerate(CENTERINGS)}
-        spread = dict(zip(CENTERINGS, found[1::2], strict=True))
+        value = {key: found["value", key] + level for key in CENTERINGS}
+        spread = {key: found["variance", key] for key in CENTERINGS}
         flags = widths.flags | self.range_flags(points, value["rbc"])
-        flags |= self._window_flags(points, h, value["rbc"], spread, singular, lone, amplification)
+        flags |= self._window_flags(points, h, found)
         size = find_span(sample, smoother.kernel, points, np.maximum(h, b)).size
         return CurveEstimates(points, h, b, size, value, spread, flags, self, offset)
 
-    def _window_flags(
-        self,
-        points: Floats,
-        h: Floats,
-        values: Floats,
-        spread: dict[str, Floats],
-        singular: Floats,
-        lone: Floats,
-        amplification: Floats,
-    ) -> Flags:
+    def _window_flags(self, points: Floats, h: Floats, found: Named) -> Flags:
         """Flag the estimates whose windows or standard errors need a word."""
         sample, smoother = self.sample, self.settings.smoother
-        estimable, exact = ~np.isnan(values), self.exact_degree is not None
-        no_error = estimable & np.isnan(spread["us"] + spread["rbc"])
-        lone_cluster = (lone > 0) & (sample.clusters is not None)
+        us, rbc = found["variance", "us"], found["variance", "rbc"]
+        estimable, exact = ~np.isnan(found["value", "rbc"]), self.exact_degree is not None
+        no_error = estimable & np.isnan(us + rbc)
+        lone_cluster = (found["units"] < 2) & (sample.clusters is not None)
         distinct = find_span(sample, smoother.kernel, points, h).distinct
         reach = np.minimum(h, sample.range) ** smoother.deriv
-        in_units_of_y = np.sqrt(np.fmax(spread["us"], spread["rbc"])) * reach
-        huge = (amplification > _DISTANT) | (in_units_of_y > _HUGE * np.ptp(sample.y))
+        in_units_of_y = np.sqrt(np.fmax(us, rbc)) * reach
+        huge = (found["amplification"] > _DISTANT) | (in_units_of_y > _HUGE * np.ptp(sample.y))
         return raised(
             {
                 Cause.DISTANT_ROWS: estimable & huge & ~self._outside(points) & (not exact),
                 Cause.FEW_DISTINCT: estimable & (distinct < smoother.p + 5),
                 Cause.NOISE_FREE: exact,
-                Cause.NO_VARIATION: ((spread["us"] == 0) | (spread["rbc"] == 0)) & (not exact),
+                Cause.NO_VARIATION: ((us == 0) | (rbc == 0)) & (not exact),
                 Cause.SINGLE_CLUSTER: no_error & lone_cluster,
                 Cause.NO_STANDARD_ERROR: no_error & ~lone_cluster,
-                Cause.PSEUDO_INVERSE: estimable & ~no_error & (singular > 0),
+                Cause.PSEUDO_INVERSE: estimable & ~no_error & (found["singular"] > 0),
             }
         )
 

@@ -13,7 +13,7 @@ from lpinf.smoothing.blocks import LEAF_ROWS, block_tree
 from lpinf.smoothing.kernels import GAUSSIAN, Kernel, is_like, is_polynomial
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
-from lpinf.smoothing.windows import BlockWindows, Windows, batches, scatter
+from lpinf.smoothing.windows import BlockWindows, Named, Windows, batches, scatter
 
 # Atoms in a batch: enough to hide numpy's overhead, few enough for the processor's cache.
 BATCH_ATOMS = 32_768
@@ -40,16 +40,16 @@ def over_windows(
     kernel: Kernel,
     points: Floats,
     bandwidths: Sequence[Floats],
-    compute: Callable[[Windows], Sequence[Floats]],
+    compute: Callable[[Windows], Named],
     summand: Summand | None,
-) -> list[Floats]:
+) -> Named:
     """Collect per-point results of `compute`, on the window of the widest of the bandwidths.
 
     Without a `summand`, the computation needs the rows themselves.
     """
     span = find_span(sample, kernel, points, np.max(bandwidths, axis=0))
     by_rows = np.ones(len(points), dtype=bool)
-    parts: list[tuple[Ints, Sequence[Floats]]] = []
+    parts: list[tuple[Ints, Named]] = []
 
     large = np.flatnonzero(span.size >= MIN_ROWS_FOR_BLOCKS)
     if summand is not None and len(large) and (is_polynomial(kernel) or is_like(kernel, GAUSSIAN)):

@@ -19,6 +19,8 @@ from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span
 
 T = TypeVar("T")
+# What a computation on windows returns: arrays with a row for each point, by name.
+Named = dict[Any, Floats]
 
 # Sums over nodes may cancel by this factor and still be good to 1e-10.
 _MAX_CANCELLATION = 1e5
@@ -188,10 +190,10 @@ def batches(index: Ints, sizes: Ints, budget: int) -> Iterator[Ints]:
         start += count
 
 
-def scatter(n_points: int, parts: Sequence[tuple[Ints, Sequence[Floats]]]) -> list[Floats]:
+def scatter(n_points: int, parts: Sequence[tuple[Ints, Named]]) -> Named:
     """Put the batches' results back in the order of the points. Later parts prevail."""
-    results = [np.empty((n_points, *value.shape[1:])) for value in parts[0][1]]
+    results = {name: np.empty((n_points, *value.shape[1:])) for name, value in parts[0][1].items()}
     for index, values in parts:
-        for result, value in zip(results, values, strict=True):
-            result[index] = value
+        for name, result in results.items():
+            result[index] = values[name]
     return results
