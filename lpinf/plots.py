@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from lpinf._checks import show
 from lpinf._types import Floats
+from lpinf.coverage.tuning import TOLERANCE
 from lpinf.data.axis import Axis
-from lpinf.inference.verdicts import TOLERANCE
 from lpinf.smoothing.sample import Sample
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from lpinf._progress import progress
 from lpinf._types import Floats
 from lpinf.bandwidth.error_curve import ErrorCurve, bandwidth_grid
 from lpinf.bandwidth.protocol import BandwidthProblem, Selection
+from lpinf.coverage import tuning
 from lpinf.coverage.expansion import COARSE_BINS, Bias, ErrorModel, Expansion, Studentization
 from lpinf.smoothing.spans import at_boundary, bandwidth_floor, widen_to_identify
 from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_quantile
@@ -22,33 +23,12 @@ _POINTS_AT_ONCE = 512
 # The search widens h by stages, until the bias alone costs this much more than the best so far.
 _HOPELESS = 0.03
 _FIRST_STAGE, _LATER_STAGES = 10, 4
-# The constants below were set by simulation, and serve every design.
-_FEW_DOF = 13.0
 
 
-@dataclass(frozen=True)
-class _Caution:
-    """How the errors of too small and too large a window are weighed."""
-
-    # Student's t undoes much of the studentization error, so only this share of it counts.
-    studentization: float
-    # The pilot flattens a narrow feature, so the bias that it shows is scaled up by this.
-    shown_bias: float
-    # Coverage errors within this share of alpha count as equal.
-    indifference: float
-
-
-_FOR_LEVELS = _Caution(0.25, 2.0, 0.004)
-# A window with few events has a low estimate and a low standard error at once, which t leaves be.
-_FOR_PROBABILITIES = _Caution(1.0, 2.0, 0.004)
-# A derivative's interval lengthens at least three times as fast as h shrinks.
-_FOR_DERIVATIVES = _Caution(0.25, 1.0, 0.018)
-
-
-def _caution(problem: BandwidthProblem) -> _Caution:
+def _caution(problem: BandwidthProblem) -> tuning.Caution:
     if problem.deriv:
-        return _FOR_DERIVATIVES
-    return _FOR_PROBABILITIES if problem._sample.is_binary else _FOR_LEVELS
+        return tuning.FOR_DERIVATIVES
+    return tuning.FOR_PROBABILITIES if problem._sample.is_binary else tuning.FOR_LEVELS
 
 
 def _expansion(problem: BandwidthProblem) -> Expansion:
@@ -77,7 +57,7 @@ def _small_window_cost(terms: Studentization, alpha: float) -> Floats:
     """
     students = coverage_expansion(t2=1 / terms.dof, alpha=alpha).studentization
     error = np.maximum(np.abs(terms.error(alpha)), -students)
-    return error * (1 + (_FEW_DOF / terms.dof) ** 3)
+    return error * (1 + (tuning.FEW_DOF / terms.dof) ** 3)
 
 
 def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float) -> ErrorCurve:

@@ -7,17 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpinf._types import Floats, Ints
+from lpinf.coverage import tuning
 from lpinf.smoothing.neighbours import sample_residuals
 from lpinf.smoothing.sample import Sample
 
 _MATCHES = 3
 _ROWS_PER_BIN = 16
 _MAX_BINS = 96
-# Widths of the candidate smoothers, as shares of the sample; the last is as good as constant.
-_WIDTHS = np.array([0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 10.0])
-# Rows' worth of prior belief: that the local variance is the typical one, that the local shape
-# is the whole sample's, and that the whole sample's shape is normal.
-_PRIOR_ROWS_VARIANCE, _PRIOR_ROWS_LOCAL, _PRIOR_ROWS_NORMAL = 1.0, 60.0, 30.0
 
 
 @dataclass(frozen=True)
@@ -57,8 +53,9 @@ def _estimate(sample: Sample) -> Noise:
         np.add.reduceat(power, edges[:-1]) for power in (squares, squares * scaled, squares**2)
     )
     rank = (edges[:-1] + edges[1:]) / (2 * sample.n)
-    closeness = np.exp(-0.5 * ((rank[:, None] - rank) / _WIDTHS[:, None, None]) ** 2)
-    variance = _smooth_variance(second, fourth, counts, closeness)
+    widths = np.array([tuning.SHAPE_WIDTH, *tuning.VARIANCE_WIDTHS])[:, None, None]
+    closeness, *candidates = np.exp(-0.5 * ((rank[:, None] - rank) / widths) ** 2)
+    variance = _smooth_variance(second, fourth, counts, np.array(candidates))
     typical = float(np.exp(counts @ np.log(variance) / sample.n))
 
     # A residual mixes in its neighbours' errors, which dilutes the cumulants by known factors.
@@ -68,10 +65,10 @@ def _estimate(sample: Sample) -> Noise:
     own = np.maximum(variance, second / counts / 3)
     third = third / own**1.5 / (share**1.5 * (1 - neighbours**-2))
     fourth = (fourth / own**2 - 3 * counts) / (share**2 * (1 + neighbours**-3))
-    skewness, kurtosis = (_shrink(total, counts, closeness[3]) for total in (third, fourth))
-    nearby = (closeness[3] @ second + variance) / (closeness[3] @ counts + 1)
+    skewness, kurtosis = (_shrink(total, counts, closeness) for total in (third, fourth))
+    nearby = (closeness @ second + variance) / (closeness @ counts + 1)
     above, below = (
-        _least_skewness((y - y.min()) / size, edges, closeness[3], nearby)
+        _least_skewness((y - y.min()) / size, edges, closeness, nearby)
         for y in (sample.y, -sample.y)
     )
     skewness = np.clip(skewness, np.minimum(above, -below), np.maximum(above, -below))
@@ -90,12 +87,12 @@ def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, closeness: 
     """Average the candidate smoothers by how well each predicts the bins that it leaves out."""
     noisy = second > 1e-40
     raw = second / counts
-    prior = _PRIOR_ROWS_VARIANCE * np.median(raw[noisy])
-    sums, rows = closeness @ second + prior, closeness @ counts + _PRIOR_ROWS_VARIANCE
+    prior = tuning.PRIOR_ROWS_VARIANCE * np.median(raw[noisy])
+    sums, rows = closeness @ second + prior, closeness @ counts + tuning.PRIOR_ROWS_VARIANCE
     left_out = (np.maximum(sums - second, prior)) / (rows - counts)
     # Neighbouring residuals overlap, and heavy tails make squares erratic: both cost information.
     peakedness = np.sum(fourth[noisy] / raw[noisy] ** 2) / counts[noisy].sum()
-    dispersion = 1.5 * max(peakedness - 1, 2.0)
+    dispersion = tuning.RESIDUAL_OVERLAP * max(peakedness - 1, 2.0)
     score = -((raw / left_out + np.log(left_out)) @ counts) / dispersion
     weights = np.exp(score - score.max())
     variance: Floats = np.exp(weights @ np.log(sums / rows) / weights.sum())
@@ -103,9 +100,9 @@ def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, closeness: 
 
 
 def _shrink(totals: Floats, counts: Floats, closeness: Floats) -> Floats:
-    overall = totals.sum() / (counts.sum() + _PRIOR_ROWS_NORMAL)
-    local: Floats = (closeness @ totals + _PRIOR_ROWS_LOCAL * overall) / (
-        closeness @ counts + _PRIOR_ROWS_LOCAL
+    overall = totals.sum() / (counts.sum() + tuning.PRIOR_ROWS_NORMAL)
+    local: Floats = (closeness @ totals + tuning.PRIOR_ROWS_LOCAL * overall) / (
+        closeness @ counts + tuning.PRIOR_ROWS_LOCAL
     )
     return local
 

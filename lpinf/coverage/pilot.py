@@ -9,18 +9,13 @@ import numpy as np
 import scipy
 
 from lpinf._types import Floats
+from lpinf.coverage import tuning
 from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.noise import estimate_noise
 from lpinf.smoothing.sample import Sample
 
 _BINS_PER_INTERVAL = 256
 _QUANTILE_DEGREE = 12
-# The prior's length scales, on a range of 2, and its least amplitude, in noise sd. No method
-# adapts to a feature that the data are too few to show, so a modest one is never ruled out.
-_LONGEST_SCALE = 0.28
-_LEAST_AMPLITUDE = 0.45
-# Each prior has a faint component on a finer scale, since few curves are equally smooth everywhere.
-_FINE_SHARE, _FINE_RATIO = 0.01, 2.6
 
 
 def _warp(quantiles: Floats) -> tuple[Floats, Floats]:
@@ -151,9 +146,13 @@ def _priors(size: int, intervals: int) -> tuple[tuple[float, Floats], ...]:
     step = 2 / intervals
     distance = step * (np.arange(size)[:, None] - np.arange(size))
     priors = []
-    for scale in np.geomspace(step, _LONGEST_SCALE, round(2 * np.log2(_LONGEST_SCALE / step)) + 1):
+    for scale in np.geomspace(
+        step, tuning.LONGEST_SCALE, round(2 * np.log2(tuning.LONGEST_SCALE / step)) + 1
+    ):
         coarse = np.exp(-0.5 * (distance / scale) ** 2)
-        values, vectors = np.linalg.eigh(coarse + _FINE_SHARE * coarse ** (_FINE_RATIO**2))
+        values, vectors = np.linalg.eigh(
+            coarse + tuning.FINE_SHARE * coarse ** (tuning.FINE_RATIO**2)
+        )
         kept = values > 1e-11 * values[-1]
         priors.append((np.log(scale) / 2, vectors[:, kept] * np.sqrt(values[kept])))
     return tuple(priors)
@@ -179,8 +178,8 @@ def fit_pilot(basis: SplineBasis, x: Floats, y: Floats, precision: Floats) -> Pi
     gram = detrend.T @ gram @ detrend
 
     signal = np.sqrt(np.average(y**2, weights=precision))
-    steps = np.ceil(np.log2(max(100.0, 10 * signal) / _LEAST_AMPLITUDE) * 2)
-    prior_variance = (_LEAST_AMPLITUDE**2 * 2.0 ** np.arange(steps + 1))[:, None]
+    steps = np.ceil(np.log2(max(100.0, 10 * signal) / tuning.LEAST_AMPLITUDE) * 2)
+    prior_variance = (tuning.LEAST_AMPLITUDE**2 * 2.0 ** np.arange(steps + 1))[:, None]
     fits, evidence = [], []
     for log_weight, factor in _priors(basis.size, basis.size - basis.degree):
         information, axes = np.linalg.eigh(factor.T @ gram @ factor)

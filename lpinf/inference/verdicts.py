@@ -9,14 +9,9 @@ import scipy
 from numpy.typing import NDArray
 
 from lpinf._types import Floats, Mask
+from lpinf.coverage import tuning
 from lpinf.coverage.expansion import Bias, Studentization
 from lpinf.theory.edgeworth import CoverageExpansion, coverage_expansion
-
-# An interval is `ok` if its predicted coverage is within this of the level.
-TOLERANCE = 0.05
-# The data show a bias if its posterior mean is this many times its posterior sd. That of a
-# derivative is known so poorly that a higher bar would miss most of the large ones.
-_EVIDENCE_FOR_LEVELS, _EVIDENCE_FOR_DERIVATIVES = 1.0, 0.65
 
 
 @dataclass(frozen=True)
@@ -70,11 +65,13 @@ def diagnose(
     # Averaged over the posterior, an uncertain bias acts as extra noise in the estimate.
     biased = with_bias(bias.mean, np.sqrt(1 + bias.variance))
     predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
-    evidence = _EVIDENCE_FOR_DERIVATIVES if deriv else _EVIDENCE_FOR_LEVELS
-    shown = (studentized - with_bias(bias.mean, 1.0) > TOLERANCE) & (
+    evidence = tuning.EVIDENCE_FOR_DERIVATIVES if deriv else tuning.EVIDENCE_FOR_LEVELS
+    shown = (studentized - with_bias(bias.mean, 1.0) > tuning.TOLERANCE) & (
         bias.mean**2 > evidence**2 * bias.variance
     )
-    verdict = np.where(predicted >= level - TOLERANCE, "ok", np.where(shown, "biased", "uncertain"))
+    verdict = np.where(
+        predicted >= level - tuning.TOLERANCE, "ok", np.where(shown, "biased", "uncertain")
+    )
     parts = CoverageExpansion(studentized - level, biased - studentized, predicted - biased)
     return Diagnosis(predicted, verdict, parts, np.copysign(np.sqrt(bias.mean_square), bias.mean))
 
