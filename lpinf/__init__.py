@@ -19,7 +19,8 @@ from lpinf.report.notes import (
 )
 from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.results.curve import LocalPolyResults
-from lpinf.results.groups import DifferenceResults, GroupedResults
+from lpinf.results.difference import DifferenceResults
+from lpinf.results.groups import GroupedResults
 from lpinf.results.intervals import ControlResults, Prediction
 from lpinf.results.side_by_side import summary_col
 from lpinf.smoothing.kernels import Kernel

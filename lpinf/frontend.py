@@ -2,54 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 from lpinf import _checks
 from lpinf.bandwidth.protocol import Selector
 from lpinf.covariance.protocol import Covariance
 from lpinf.data.reading import RowOptions, read_formula
 from lpinf.data.terms import caller_namespace
-from lpinf.density.model import DENSITY_MODELS, density_smoother
-from lpinf.models.base import Model
-from lpinf.models.local_poly import MODELS, make_smoother
-from lpinf.models.options import FitOptions, gather
-from lpinf.report.notes import warn
+from lpinf.density.model import KernelDensity, density_smoother
+from lpinf.density.results import DensityResults
+from lpinf.models.groups import results_of
+from lpinf.models.local_poly import Regression, make_smoother
+from lpinf.models.options import FitOptions
 from lpinf.results.bandwidth_report import BandwidthReport
+from lpinf.results.curve import LocalPolyResults
+from lpinf.results.groups import GroupedResults
+from lpinf.smoothing.centering import CENTERINGS
 from lpinf.smoothing.kernels import Kernel
 
-
-def _model(call: Mapping[str, Any], density: bool) -> tuple[Model, FitOptions]:
-    """Check a front end's arguments, and only then read its data."""
-    if density:
-        smoother = density_smoother(call["kernel"], call["rho"])
-    else:
-        smoother = make_smoother(call["p"], call["deriv"], call["kernel"])
-    kind = _checks.choice("centering", call["centering"], DENSITY_MODELS if density else MODELS)
-    options, rows = gather(FitOptions, call), gather(RowOptions, call)
-    data = read_formula(call["formula"], call["data"], rows, caller_namespace(3), density)
-    return kind._of(data, smoother), options
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
 
-def _fit(call: Mapping[str, Any], density: bool) -> Any:
-    if call["by"] is None and call["executor"] is not None:
-        raise ValueError("executor runs the groups of by=, which was not given. Leave it out.")
-    model, options = _model(call, density)
-    results = (
-        model._fit(options) if call["by"] is None else model._fit_groups(options, call["executor"])
-    )
-    warn(results._notes())
-    return results
+class _DensityKeywords(TypedDict, total=False):
+    """The keywords for which editors offer completion; `by` decides what a call returns."""
+
+    neval: int | None
+    h: Any
+    b: Any
+    rho: Any
+    kernel: str | Kernel
+    bwselect: str | Selector | None
+    bwcheck: int | None
+    imsegrid: int
+    cluster: Any
+    level: float
+    subset: Any
+    weights: Any
+    masspoints: str
+    centering: str
+    use_t: bool | None
+    missing: str
+    executor: Executor | None
 
 
-def _select(call: Mapping[str, Any], density: bool) -> BandwidthReport:
-    model, options = _model(call, density)
-    report = model._report(options)
-    warn(report._notes())
-    return report
+class _CurveKeywords(_DensityKeywords, total=False):
+    p: int | None
+    deriv: int
+    bwregul: float
+    vce: str | Covariance | None
+    nnmatch: int
+    interior: bool
+    covgrid: bool
 
 
+@overload
+def lprobust(
+    formula: str, data: Any, eval: Any = ..., *, by: None = ..., **more: Unpack[_CurveKeywords]
+) -> LocalPolyResults: ...
+@overload
+def lprobust(
+    formula: str, data: Any, eval: Any = ..., *, by: ArrayLike, **more: Unpack[_CurveKeywords]
+) -> GroupedResults[LocalPolyResults]: ...
 def lprobust(
     formula: str,
     data: Any,
@@ -80,7 +96,7 @@ def lprobust(
     missing: str = "drop",
     by: Any = None,
     executor: Executor | None = None,
-) -> Any:
+) -> LocalPolyResults | GroupedResults[LocalPolyResults]:
     """Estimate a regression curve or its derivative by local polynomials, with intervals.
 
     Parameters
@@ -169,7 +185,29 @@ def lprobust(
     >>> res.to_frame()["N"].tolist()
     [155, 172]
     """
-    return _fit(locals(), density=False)
+    smoother = make_smoother(p, deriv, kernel)
+    centering = _checks.choice("centering", centering, CENTERINGS)
+    options = FitOptions(
+        eval=eval,
+        neval=neval,
+        h=h,
+        b=b,
+        rho=rho,
+        bwselect=bwselect,
+        bwcheck=bwcheck,
+        bwregul=bwregul,
+        imsegrid=imsegrid,
+        vce=vce,
+        nnmatch=nnmatch,
+        level=level,
+        interior=interior,
+        masspoints=masspoints,
+        covgrid=covgrid,
+        use_t=use_t,
+    )
+    rows = RowOptions(weights, cluster, subset, missing, by)
+    dataset = read_formula(formula, data, rows, caller_namespace(1))
+    return results_of(Regression(dataset, smoother, centering), options, LocalPolyResults, executor)
 
 
 def lpbwselect(
@@ -211,9 +249,35 @@ def lpbwselect(
     >>> len(report.to_frame())
     8
     """
-    return _select(locals(), density=False)
+    smoother = make_smoother(p, deriv, kernel)
+    centering = _checks.choice("centering", centering, CENTERINGS)
+    options = FitOptions(
+        eval=eval,
+        neval=neval,
+        rho=rho,
+        bwselect=bwselect,
+        bwcheck=bwcheck,
+        bwregul=bwregul,
+        imsegrid=imsegrid,
+        vce=vce,
+        nnmatch=nnmatch,
+        level=level,
+        interior=interior,
+        masspoints=masspoints,
+    )
+    rows = RowOptions(weights, cluster, subset, missing)
+    dataset = read_formula(formula, data, rows, caller_namespace(1))
+    return Regression(dataset, smoother, centering).report(options)
 
 
+@overload
+def kdrobust(
+    formula: str, data: Any, eval: Any = ..., *, by: None = ..., **more: Unpack[_DensityKeywords]
+) -> DensityResults: ...
+@overload
+def kdrobust(
+    formula: str, data: Any, eval: Any = ..., *, by: ArrayLike, **more: Unpack[_DensityKeywords]
+) -> GroupedResults[DensityResults]: ...
 def kdrobust(
     formula: str,
     data: Any,
@@ -237,7 +301,7 @@ def kdrobust(
     missing: str = "drop",
     by: Any = None,
     executor: Executor | None = None,
-) -> Any:
+) -> DensityResults | GroupedResults[DensityResults]:
     """Estimate a density by kernel smoothing, with robust bias-corrected intervals.
 
     The arguments are those of `lprobust`, but for these.
@@ -268,7 +332,26 @@ def kdrobust(
     >>> lpinf.kdrobust("~ np.log(income)", df, neval=5).params.shape
     (5,)
     """
-    return _fit(locals(), density=True)
+    smoother = density_smoother(kernel, rho)
+    centering = _checks.choice("centering", centering, CENTERINGS)
+    options = FitOptions(
+        eval=eval,
+        neval=neval,
+        h=h,
+        b=b,
+        rho=rho,
+        bwselect=bwselect,
+        bwcheck=bwcheck,
+        imsegrid=imsegrid,
+        level=level,
+        masspoints=masspoints,
+        use_t=use_t,
+    )
+    rows = RowOptions(weights, cluster, subset, missing, by)
+    dataset = read_formula(formula, data, rows, caller_namespace(1), density=True)
+    return results_of(
+        KernelDensity(dataset, smoother, centering), options, DensityResults, executor
+    )
 
 
 def kdbwselect(
@@ -301,4 +384,17 @@ def kdbwselect(
     >>> lpinf.kdbwselect("income", df, neval=3).to_frame()["selector"].tolist()
     ['mse-dpi', 'mse-dpi', 'mse-dpi']
     """
-    return _select(locals(), density=True)
+    smoother = density_smoother(kernel, rho)
+    centering = _checks.choice("centering", centering, CENTERINGS)
+    options = FitOptions(
+        eval=eval,
+        neval=neval,
+        rho=rho,
+        bwselect=bwselect,
+        bwcheck=bwcheck,
+        imsegrid=imsegrid,
+        level=level,
+    )
+    rows = RowOptions(weights, cluster, subset, missing)
+    dataset = read_formula(formula, data, rows, caller_namespace(1), density=True)
+    return KernelDensity(dataset, smoother, centering).report(options)

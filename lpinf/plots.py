@@ -61,7 +61,7 @@ def scatter(sample: Sample, points: Floats, net_of_controls: bool) -> Backdrop:
     low, high = _shown_range(sample, points, 0.05)
     rows = slice(np.searchsorted(sample.x, low), np.searchsorted(sample.x, high, "right"))
     x, y = sample.x[rows], sample.y[rows] + sample.y_origin
-    suffix = ", net of controls" * net_of_controls
+    suffix = ", net of controls" if net_of_controls else ""
     if len(x) <= _MOST_ROWS_DRAWN:
         return Backdrop(x, y, "Data" + suffix)
     weights = np.ones(len(x)) if sample.weights is None else sample.weights[rows]
@@ -166,7 +166,13 @@ def draw_curve(
         curve.values[order],
         curve.limits[order].T,
     )
-    name = _as_text(str(label)) if label is not None else "Estimate" + f" {turn + 1}" * (turn > 0)
+    name = (
+        _as_text(str(label))
+        if label is not None
+        else f"Estimate {turn + 1}"
+        if turn
+        else "Estimate"
+    )
     if len(x) < _FEWEST_FOR_A_LINE:
         from matplotlib.transforms import offset_copy
 
@@ -192,9 +198,8 @@ def finish(axes: Axes, axis: Axis, y_label: str, zero_line: bool = False, **lege
         from matplotlib.dates import ConciseDateFormatter
 
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
-    axes.set_xlabel(
-        axis.name.replace("$", r"\$") + " (days)" * isinstance(axis.origin, pd.Timedelta)
-    )
+    unit = " (days)" if isinstance(axis.origin, pd.Timedelta) else ""
+    axes.set_xlabel(axis.name.replace("$", r"\$") + unit)
     axes.set_ylabel(y_label.replace("$", r"\$"), wrap="$" not in y_label)
     # Curves come first, then what they share.
     entries = sorted(
@@ -262,5 +267,5 @@ def draw_bandwidths(
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
-    title = "Bandwidth h" + " (days)" * axis.is_time
+    title = "Bandwidth h (days)" if axis.is_time else "Bandwidth h"
     return finish(axes, axis, title, loc="center left", bbox_to_anchor=(1, 0.5))

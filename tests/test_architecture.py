@@ -1,6 +1,7 @@
 """The direction of imports, and the names that are promised."""
 
 import ast
+import graphlib
 import inspect
 from pathlib import Path
 
@@ -16,22 +17,43 @@ LAYERS = [
     "coverage",
     "bandwidth",
     "estimation",
+    "inference",
     "data",
+    "report",
+    "plots",
     "results",
     "models",
+    "density",
     "simulation",
 ]
 NUMERICAL = LAYERS[: LAYERS.index("data")]
 PUBLIC = [lpinf, lpinf.bandwidth, lpinf.covariance, lpinf.simulation, lpinf.theory]
 
 
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+ROOT = Path(lpinf.__file__).parents[1]
+IMPORTS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): set(imported_by(path))
+    for path in (ROOT / "lpinf").rglob("*.py")
+}
+
+
 def imports(layer):
-    for path in (Path(lpinf.__file__).parent / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module.split(".")
-            elif isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
+    for module, imported in IMPORTS.items():
+        if module.split(".")[1] == layer:
+            yield from (name.split(".") for name in imported)
+
+
+def test_no_circle_of_imports():
+    order = list(graphlib.TopologicalSorter(IMPORTS).static_order())
+    assert order.index("lpinf.report.layout") < order.index("lpinf.report.summary")
 
 
 @pytest.mark.parametrize("layer", LAYERS)

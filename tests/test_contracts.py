@@ -1,5 +1,7 @@
 """A user's covariance, kernel or selector is treated as the built-in ones are."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,3 +97,62 @@ def test_a_kernel_that_is_no_polynomial_is_summed_by_rows(large):
 
 def cusp(u):
     return 1 - np.sqrt(u)
+
+
+@pytest.mark.parametrize(
+    "kind", ["MSEPlugIn", "IMSEPlugIn", "IMSERuleOfThumb", "CoverageRuleOfThumb", "CoveragePlugIn"]
+)
+def test_a_selector_object_on_a_density_is_the_selector_of_that_name(df, kind):
+    selector = getattr(lpinf.bandwidth, kind)()
+
+    class Wrapping:
+        def select(self, problem):
+            return selector.select(problem)
+
+    named = lpinf.kdrobust("z", df, [0, 1], bwselect=selector.name)
+    for own in (selector, type("Mine", (type(selector),), {})(), Wrapping()):
+        assert_same(lpinf.kdrobust("z", df, [0, 1], bwselect=own), named)
+        np.testing.assert_allclose(named.bandwidth_report(own).to_frame().h, named.to_frame().h)
+
+
+def test_a_density_refuses_selectors_that_need_a_response(df):
+    class Residual:
+        def select(self, problem):
+            return 1 + problem.y.std()
+
+    for selector in (lpinf.bandwidth.MSERuleOfThumb(), lpinf.bandwidth.Tradeoff(), Residual()):
+        for function in (lpinf.kdrobust, lpinf.kdbwselect):
+            with pytest.raises(ValueError, match="density"):
+                function("z", df, 0, bwselect=selector)
+
+
+@pytest.mark.parametrize("fit", [partial(lpinf.lprobust, "y ~ x"), partial(lpinf.kdrobust, "x")])
+@pytest.mark.parametrize(("first", "then"), [("rbc", "us"), ("us", "rbc")])
+def test_bandwidth_reports_follow_the_centering_of_the_results(df, fit, first, then):
+    switched, direct = getattr(fit(df, 5, centering=first), then), fit(df, 5, centering=then)
+    found, expected = (res.bandwidth_report("all").to_frame() for res in (switched, direct))
+    pd.testing.assert_frame_equal(found, expected)
+    assert not fit(df, 5, centering=first).bandwidth_report("all").to_frame().equals(expected)
+
+
+def test_a_difference_describes_itself(df):
+    for cluster, vce in ((None, "HC0"), ("g", "CR1")):
+        difference = lpinf.kdrobust("z", df, [0, 1], by="arm", cluster=cluster).difference("a", "b")
+        assert (difference.vce, difference.nobs) == (vce, len(df))
+    assert "g (25)" in difference.summary().as_text()
+
+
+def test_a_bias_that_groups_share_cancels_in_their_difference():
+    rng = np.random.default_rng(0)
+    x, arm = rng.uniform(-1, 1, 6000), rng.integers(0, 2, 6000)
+    bump, noise = np.exp(-30 * x**2), rng.normal(size=6000) / 10
+    shared, groups = (
+        lpinf.lprobust("y ~ x", {"x": x, "y": y}, 0, h=0.35, by=arm)
+        for y in (bump + noise, bump * arm + noise)
+    )
+    cancelled, found = (one.difference(1, 0).coverage_error() for one in (shared, groups))
+    assert abs(cancelled.bias_ratio.item()) < abs(found.bias_ratio.item()) / 4
+    assert found.verdict.item() == "biased"
+    clean = lpinf.lprobust("y ~ x", {"x": x, "y": bump}, 0, h=0.35, subset=arm == 1)
+    true_ratio = (clean.params.item() - 1) / groups.difference(1, 0).bse.item()
+    assert found.bias_ratio.item() == pytest.approx(true_ratio, rel=0.3)

@@ -24,7 +24,10 @@ def test_expansion_matches_the_dense_quadratic_form(df, vce, centering, ties, b)
     res = lpinf.lprobust(
         "y ~ x", df, POINTS, h=2.1, b=b, deriv=1, weights="w", **covariance_options(vce)
     )
-    found, noise = res._estimates.studentization(centering), estimate_noise(res._sample)
+    found, noise = (
+        res._fit.estimates.studentization(centering),
+        estimate_noise(res._estimator.sample),
+    )
     groups = df.g.to_numpy() if vce.startswith("cr") else None
     for row, c in enumerate(POINTS):
         inside, parts = dense.estimator(
@@ -68,7 +71,7 @@ def test_noise_moments_are_recovered():
     rng = np.random.default_rng(0)
     x = rng.uniform(size=200_000)
     model = lpinf.LocalPolyRBC(np.sin(5 * x) + (1 + 3 * x) * (rng.exponential(size=len(x)) - 1), x)
-    noise, at = estimate_noise(model._data.sample), np.array([0.2, 0.5, 0.8])
+    noise, at = estimate_noise(model._model.data.sample), np.array([0.2, 0.5, 0.8])
     np.testing.assert_allclose(
         noise.scale * noise.at(noise.variance, at) ** 0.5, 1 + 3 * at, rtol=0.05
     )
@@ -83,7 +86,7 @@ def test_skewness_of_rare_events_follows_their_local_rate(sign):
     found = []
     for _ in range(40):
         events = rng.uniform(size=len(x)) < rates[(x > 0.5).astype(int)]
-        noise = estimate_noise(lpinf.LocalPolyRBC(7 + sign * 3.0 * events, x)._data.sample)
+        noise = estimate_noise(lpinf.LocalPolyRBC(7 + sign * 3.0 * events, x)._model.data.sample)
         found.append(noise.at(noise.skewness, at))
     expected = sign * stats.bernoulli.stats(rates, moments="s")
     np.testing.assert_allclose(np.median(found, axis=0), expected, rtol=0.1, atol=0.1)
@@ -97,7 +100,7 @@ def test_bias_ratio_is_the_true_one_where_the_data_show_it(deriv, centering):
     options = {"eval": design.points, "h": 0.45, "deriv": deriv, "centering": centering}
     res = lpinf.lprobust("y ~ x", data | {"y": curve + (data["y"] - curve) / 30}, **options)
     bias = lpinf.lprobust("y ~ x", data | {"y": curve}, **options).params - design.truth(deriv)
-    found, posterior = res.coverage_error(), res._estimates.bias(centering)
+    found, posterior = res.coverage_error(), res._fit.estimates.bias(centering)
     true_ratio = (bias / res.bse).to_numpy()
     assert found.bias_ratio.iloc[3] == pytest.approx(true_ratio[3], rel=0.2)
     assert (

@@ -43,17 +43,22 @@ def test_frame_and_centerings(res):
 
 
 def test_results_cannot_be_changed_through_what_they_return(res):
-    before = res.to_frame().copy(), res.cov_params().copy()
+    before = res.to_frame().copy(), res.cov_params().copy(), res.coverage_error().copy()
     for returned in (
         res.params,
         res.bse,
         res.to_frame(),
         res.cov_params(),
-        res.coverage_error()["dof"].copy(),
+        res.conf_int(),
+        res.coverage_error(),
     ):
-        returned.iloc[0] = 0
+        if returned.ndim == 1:
+            returned.iloc[0] = 0
+        else:
+            returned.iloc[0, np.flatnonzero(returned.dtypes == "float64")] = 0
     pd.testing.assert_frame_equal(res.to_frame(), before[0])
     pd.testing.assert_frame_equal(res.cov_params(), before[1])
+    pd.testing.assert_frame_equal(res.coverage_error(), before[2])
 
 
 def test_contrasts(res):
@@ -82,6 +87,33 @@ def test_contrasts_with_students_t(df):
     res = lpinf.lprobust("y ~ x", df, POINTS, h=2, cluster="g", use_t=True)
     assert res.t_test([0, 1, 0, 0]).pvalue == pytest.approx(res.pvalues.iloc[1])
     assert res.wald_test("p1 = 0").pvalue == pytest.approx(res.pvalues.iloc[1])
+
+
+def test_each_restriction_has_its_own_degrees_of_freedom(df):
+    res = lpinf.lprobust("y ~ x", df, [0.1, 5, 8], h=[0.9, 3, 2], use_t=True)
+    each, dof = res.t_test(np.eye(3)), res.coverage_error().dof.to_numpy()
+    np.testing.assert_allclose(each.conf_int(), res.conf_int())
+    np.testing.assert_allclose(each.summary_frame()["P>|t|"], res.pvalues)
+    pairs = res.t_test("p0 = p1, p1 = p2")
+    expected = 2 * stats.t.sf(abs(pairs.tvalue), [min(dof[:2]), min(dof[1:])])
+    np.testing.assert_allclose(pairs.pvalue, expected)
+    assert "c1" in str(pairs)
+
+
+@pytest.mark.parametrize(
+    ("points", "options", "restrictions"),
+    [
+        ([3, 5], {}, "p0 = 0, p0 = 1"),
+        ([3, 5], {}, "p0 = 0, p1 = 0, p0 - p1 = 1e-6"),
+        ([3, 3], {}, "p0 = 0, p1 = 0.001"),
+        ([3, 4, 5], {"kernel": "uni", "centering": "us", "h": 100}, "p0 = 0, p1 = 0, p2 = 1"),
+    ],
+)
+def test_contradictory_restrictions_are_refused(df, points, options, restrictions):
+    res = lpinf.lprobust("y ~ x", df, points, **{"h": 2} | options)
+    with pytest.raises(ValueError, match="contradict"):
+        res.wald_test(restrictions)
+    assert res.wald_test("p0 = 1, 2 * p0 = 2").pvalue == pytest.approx(res.t_test("p0 = 1").pvalue)
 
 
 def test_band_of_independent_points_is_sidaks(df):

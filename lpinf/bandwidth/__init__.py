@@ -1,9 +1,15 @@
 """Bandwidth selectors, to pass as ``bwselect=``."""
 
+from lpinf.bandwidth.classical import (
+    CoverageRuleOfThumb,
+    IMSEPlugIn,
+    IMSERuleOfThumb,
+    MSEPlugIn,
+    MSERuleOfThumb,
+)
 from lpinf.bandwidth.coverage_optimal import CoverageLength, CoveragePlugIn, Tradeoff
-from lpinf.bandwidth.plugin import CoverageRuleOfThumb, IMSEPlugIn, MSEPlugIn
-from lpinf.bandwidth.protocol import BandwidthProblem, Selection, Selector
-from lpinf.bandwidth.rule_of_thumb import IMSERuleOfThumb, MSERuleOfThumb
+from lpinf.bandwidth.protocol import BandwidthProblem, Selector
+from lpinf.bandwidth.settings import Selection
 
 __all__ = [
     "BandwidthProblem",

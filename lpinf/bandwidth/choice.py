@@ -1,20 +1,25 @@
-"""Which selector a call gets, and the bandwidths that a fit finally uses."""
+"""Which selector a call gets, and its checked answer."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lpinf import _checks
-from lpinf._causes import Cause, Flags, raised
+from lpinf._causes import Flags
 from lpinf._types import Floats, Mask
+from lpinf.bandwidth.classical import (
+    CoverageRuleOfThumb,
+    IMSEPlugIn,
+    IMSERuleOfThumb,
+    MSEPlugIn,
+    MSERuleOfThumb,
+)
 from lpinf.bandwidth.coverage_optimal import CoverageLength, CoveragePlugIn, Tradeoff
-from lpinf.bandwidth.plugin import CoverageRuleOfThumb, IMSEPlugIn, MSEPlugIn
-from lpinf.bandwidth.protocol import BandwidthProblem, Selection, Selector
-from lpinf.bandwidth.rule_of_thumb import IMSERuleOfThumb, MSERuleOfThumb
+from lpinf.bandwidth.protocol import BandwidthProblem, Selector
+from lpinf.bandwidth.settings import Selection
 from lpinf.covariance.choice import name_of
-from lpinf.smoothing.spans import widen_to_identify
 
 SELECTORS: dict[str, Selector] = {
     name_of(selector): selector
@@ -58,15 +63,28 @@ def resolve_selector(bwselect: str | Selector, known: dict[str, Selector]) -> Se
 class Bandwidths:
     """h and b at each point, and how they came about."""
 
-    selector: str
+    name: str
+    # What gives the bandwidths at other points.
+    selector: Selector
     h: Floats
     b: Floats
     bias_constant: Floats
     variance_constant: Floats
     at_floor: Mask
     at_cap: Mask
-    is_global: bool
     flags: Flags
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """Bandwidths that are known already: the user's own, or a global selector's answer."""
+
+    name: str
+    answer: Selection
+
+    def select(self, problem: BandwidthProblem) -> Selection:
+        """Return them."""
+        return self.answer
 
 
 def select(selector: Selector, problem: BandwidthProblem) -> Bandwidths:
@@ -90,64 +108,15 @@ def select(selector: Selector, problem: BandwidthProblem) -> Bandwidths:
         return values
 
     h = each(found.h, "h", positive=True)
+    is_global = np.ndim(found.h) == 0 and np.ndim(found.b) == 0  # type: ignore[arg-type]
     return Bandwidths(
         name,
+        Fixed(name, Selection(found.h, found.b)) if is_global else selector,
         h,
         h if found.b is None else each(found.b, "b", positive=True),
         each(found.bias_constant, "bias constant"),
         each(found.variance_constant, "variance constant"),
         np.isclose(h, problem.floor, rtol=1e-8, atol=0),
         np.isclose(h, problem.cap, rtol=1e-8, atol=0),
-        np.ndim(found.h) == 0 and (found.b is None or np.ndim(found.b) == 0),
         found._flags,
-    )
-
-
-def select_each(
-    bwselect: str | Selector, known: dict[str, Selector], problem: BandwidthProblem
-) -> list[Bandwidths]:
-    """Run the one selector that is named, or all of them."""
-    chosen = known.values() if wants_all(bwselect) else [resolve_selector(bwselect, known)]
-    return [select(selector, problem) for selector in chosen]
-
-
-def given(h: Floats, b: Floats | None = None) -> Bandwidths:
-    """Describe the user's own bandwidths."""
-    unknown, never = np.full(len(h), np.nan), np.zeros(len(h), dtype=bool)
-    b = h if b is None else b
-    return Bandwidths("manual", h, b, unknown, unknown, never, never, bool(np.ptp(h) == 0), {})
-
-
-def finalise(problem: BandwidthProblem, chosen: Bandwidths, selected: bool) -> Bandwidths:
-    """Derive b from h, then raise each to the floor.
-
-    Selected bandwidths are also widened until the fits are identified.
-    """
-    keep_b = problem._settings.rho == 0 and problem._given_b is None
-    h, b = chosen.h, chosen.b if keep_b else problem._b_for(chosen.h)
-    floor = problem.floor
-    slack = problem._sample.tolerance(np.abs(problem.points) + floor) + 1e-8 * floor
-    h_raised, b_raised = h < floor - slack, b < floor - slack
-    h, b = np.maximum(h, floor), np.maximum(b, floor)
-    users = (h_raised & (not selected)) | (
-        b_raised & (problem._given_b is not None or not selected)
-    )
-    widened = np.zeros(len(h), dtype=bool)
-    if selected and problem._settings.bwcheck is not None and not problem._settings.is_density:
-        # h is widened for degree p + 1 too, so that b = h / rho still holds at rho = 1.
-        arguments = problem._sample, problem.kernel, problem.points
-        wide_h = widen_to_identify(*arguments, h, problem.p + 1)
-        wide_b = (
-            b if problem._given_b is not None else widen_to_identify(*arguments, b, problem.p + 1)
-        )
-        widened, h, b = (wide_h > h) | (wide_b > b), wide_h, wide_b
-    flags = raised(
-        {
-            Cause.USER_BANDWIDTH_FLOORED: users,
-            Cause.SELECTED_BANDWIDTH_FLOORED: (h_raised | chosen.at_floor) & selected,
-            Cause.WIDENED: widened,
-        }
-    )
-    return replace(
-        chosen, h=h, b=b, at_floor=chosen.at_floor | h_raised, flags=chosen.flags | flags
     )

@@ -12,12 +12,10 @@ from lpinf import _checks
 from lpinf._progress import progress
 from lpinf._types import Floats
 from lpinf.bandwidth.error_curve import ErrorCurve, bandwidth_grid
-from lpinf.bandwidth.protocol import BandwidthProblem, Selection
+from lpinf.bandwidth.protocol import BandwidthProblem
+from lpinf.bandwidth.settings import Selection
 from lpinf.coverage import tuning
-from lpinf.coverage.expansion import COARSE_BINS, Bias, ErrorModel, Expansion, Studentization
-from lpinf.smoothing.spans import at_boundary, bandwidth_floor, widen_to_identify
 from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_quantile
-from lpinf.theory.rates import bias_exponent
 
 _POINTS_AT_ONCE = 512
 # The search widens h by stages, until the bias alone costs this much more than the best so far.
@@ -28,43 +26,26 @@ _FIRST_STAGE, _LATER_STAGES = 10, 4
 def _caution(problem: BandwidthProblem) -> tuning.Caution:
     if problem.deriv:
         return tuning.FOR_DERIVATIVES
-    return tuning.FOR_PROBABILITIES if problem._sample.is_binary else tuning.FOR_LEVELS
+    return tuning.FOR_PROBABILITIES if problem.is_binary else tuning.FOR_LEVELS
 
 
-def _expansion(problem: BandwidthProblem) -> Expansion:
-    settings = problem._settings
-    return Expansion(
-        problem._sample, settings.smoother, settings.covariance, settings.centering, COARSE_BINS
-    )
-
-
-def _least(problem: BandwidthProblem) -> Floats:
-    """Return the narrowest bandwidth worth trying."""
-    sample, degree = problem._sample, problem.p + 1
-    floor = np.maximum(problem.floor, bandwidth_floor(sample, problem.points, 2 * degree + 4))
-    return widen_to_identify(sample, problem.kernel, problem.points, floor, degree)
-
-
-def _b_for(problem: BandwidthProblem, h: Floats) -> Floats:
-    return np.maximum(problem._b_for(h), _least(problem))
-
-
-def _small_window_cost(terms: Studentization, alpha: float) -> Floats:
+def _small_window_cost(problem: BandwidthProblem, h: Floats) -> Floats:
     """Return the studentization error, made safe to minimise.
 
-    Its terms can cancel, so it is never taken below that of Student's t alone. The series also
-    understates the harm of very few degrees of freedom, much of which is length.
+    Its terms can cancel, so it is never taken below that of Student's t alone.
     """
-    students = coverage_expansion(t2=1 / terms.dof, alpha=alpha).studentization
-    error = np.maximum(np.abs(terms.error(alpha)), -students)
-    return error * (1 + (tuning.FEW_DOF / terms.dof) ** 3)
+    error, dof = problem.studentization(h)
+    students = coverage_expansion(t2=1 / dof, alpha=problem.alpha).studentization
+    return np.maximum(np.abs(error), -students) * (1 + (tuning.FEW_DOF / dof) ** 3)
 
 
-def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float) -> ErrorCurve:
-    alpha, caution = problem._settings.alpha, _caution(problem)
-    z = normal_quantile(alpha)
-    h = bandwidth_grid(_least(problem), problem.cap, problem._sample.n)
-    b, points = _b_for(problem, h), np.broadcast_to(problem.points, h.shape)
+def _error_curve(problem: BandwidthProblem, margin: float) -> ErrorCurve:
+    """Return the first two terms of the coverage error in the paper's section 4, along h.
+
+    They are 2 omega_4 / (nh) and 2 nh^(1 + 2 zeta) psi^2 omega_5, here |S| and phi(z) z E[delta^2].
+    """
+    caution, z = _caution(problem), normal_quantile(problem.alpha)
+    h = bandwidth_grid(problem.narrowest, problem.cap, problem.nobs)
     studentization, bias = np.zeros((2, *h.shape))
     hopeful = np.ones(h.shape[1], dtype=bool)
     for start, stop in pairwise([0, *range(_FIRST_STAGE, len(h), _LATER_STAGES), len(h)]):
@@ -72,51 +53,33 @@ def _error_curve(problem: BandwidthProblem, expansion: ErrorModel, margin: float
         studentization[start:stop], bias[start:stop] = studentization[start - 1], np.inf
         if not hopeful.any():
             continue
-        stage = np.s_[start:stop, hopeful]
-        windows = points[stage].ravel(), h[stage].ravel(), b[stage].ravel()
-        cost = _small_window_cost(expansion.studentization(*windows), alpha)
-        studentization[stage] = caution.studentization * cost.reshape(stop - start, -1)
-        ratio = expansion.bias(*windows)
+        stage, some = np.s_[start:stop, hopeful], problem[hopeful]
+        studentization[stage] = caution.studentization * _small_window_cost(some, h[stage])
+        ratio = some.bias(h[stage])
         squared = (caution.shown_bias * ratio.mean) ** 2 + ratio.variance
-        bias[stage] = normal_density(z) * z * squared.reshape(stop - start, -1)
+        bias[stage] = normal_density(z) * z * squared
         worst = np.fmax.accumulate(bias[:stop], axis=0)
         hopeful &= ~(worst[-1] > np.fmin.reduce(studentization[:stop] + worst, axis=0) + margin)
     return ErrorCurve.monotone(h, studentization, bias)
 
 
-def search(problem: BandwidthProblem, expansion: ErrorModel, tolerance: float = 0.0) -> Floats:
+def _search(problem: BandwidthProblem, tolerance: float = 0.0) -> Floats:
     """Return each point's largest bandwidth whose error is within a tolerance of the least."""
-    sample, settings, b = problem._sample, problem._settings, problem._given_b
     starts = range(0, len(problem.points), _POINTS_AT_ONCE)
-    within, found = max(tolerance, _caution(problem).indifference * min(settings.alpha, 0.05)), []
+    within, found = max(tolerance, _caution(problem).indifference * min(problem.alpha, 0.05)), []
     for start in progress(starts, len(starts), "Selecting bandwidths"):
-        part = slice(start, start + _POINTS_AT_ONCE)
-        some = BandwidthProblem(sample, settings, problem.points[part], b if b is None else b[part])
-        found.append(_error_curve(some, expansion, tolerance + _HOPELESS).largest_within(within))
+        curve = _error_curve(problem[start : start + _POINTS_AT_ONCE], tolerance + _HOPELESS)
+        found.append(curve.largest_within(within))
     return np.concatenate(found)
 
 
-def _zeta(problem: BandwidthProblem, h: Floats) -> Floats:
-    settings = problem._settings
-    inside, edge = (
-        bias_exponent(problem.p, problem.deriv, end, centering=settings.centering)
-        for end in (False, True)
-    )
-    cut = at_boundary(problem._sample, problem.kernel, problem.points, h) & (not settings.interior)
-    return np.where(cut, edge, inside)
-
-
-def _bias(problem: BandwidthProblem, h: Floats) -> Bias:
-    return _expansion(problem).bias(problem.points, h, _b_for(problem, h))
-
-
 def _selection(problem: BandwidthProblem, h: Floats) -> Selection:
-    bias, deriv = _bias(problem, h), problem.deriv
+    bias, deriv = problem.bias(h), problem.deriv
     size = np.copysign(np.sqrt(bias.mean_square), bias.mean) * bias.sd_of_estimate
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        bias_constant = size / h ** (_zeta(problem, h) - deriv)
-    variance_constant = problem._sample.n * h * (bias.sd_of_estimate * h**deriv) ** 2
-    return Selection(h, problem._b_for(h), bias_constant, variance_constant)
+        bias_constant = size / h ** (problem.bias_exponent(h) - deriv)
+    variance_constant = problem.nobs * h * (bias.sd_of_estimate * h**deriv) ** 2
+    return Selection(h, problem.b_for(h), bias_constant, variance_constant)
 
 
 @dataclass(frozen=True)
@@ -140,7 +103,7 @@ class CoveragePlugIn:
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
-        return _selection(problem, search(problem, _expansion(problem)))
+        return _selection(problem, _search(problem))
 
 
 @dataclass(frozen=True)
@@ -174,7 +137,7 @@ class CoverageLength:
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
-        return _selection(problem, search(problem, _expansion(problem), self.tolerance))
+        return _selection(problem, _search(problem, self.tolerance))
 
 
 @dataclass(frozen=True)
@@ -224,13 +187,13 @@ class Tradeoff:
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
-        sample, deriv = problem._sample, problem.deriv
-        pilot = search(problem, _expansion(problem))
-        bias, zeta, n = _bias(problem, pilot), _zeta(problem, pilot), sample.n
-        z = normal_quantile(problem._settings.alpha)
+        sd_x, sd_y, deriv = np.std(problem.x, ddof=1), np.std(problem.y, ddof=1), problem.deriv
+        pilot = _search(problem)
+        bias, zeta, n = problem.bias(pilot), problem.bias_exponent(pilot), problem.nobs
+        z = normal_quantile(problem.alpha)
         # Both costs at the pilot bandwidth, less their powers of n; each is a power of H.
         error = normal_density(z) * z * bias.mean_square / n
-        spread = bias.sd_of_estimate * sample.sd**deriv / (np.std(sample.y, ddof=1) or 1.0)
+        spread = bias.sd_of_estimate * sd_x**deriv / (sd_y or 1.0)
         length = 4 * z**2 * n * spread**2
         gain, cost = (
             (1 - self.weight) * (1 + 2 * deriv) * length,
@@ -238,4 +201,4 @@ class Tradeoff:
         )
         ratio = np.where(cost > 0, gain / np.where(cost > 0, cost, 1), np.inf)
         h = pilot * ratio ** (1 / (2 + 2 * zeta + 2 * deriv)) * n ** -self._exponent(zeta)
-        return _selection(problem, np.maximum(np.minimum(h, problem.cap), _least(problem)))
+        return _selection(problem, np.maximum(np.minimum(h, problem.cap), problem.narrowest))

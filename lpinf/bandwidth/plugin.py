@@ -2,33 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from dataclasses import replace
 
 import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
-from lpinf.bandwidth.protocol import BandwidthProblem, Selection
+from lpinf.bandwidth.settings import Selection, Settings
 from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
 from lpinf.covariance.estimators import NN
 from lpinf.covariance.variance import variance, variance_summand
 from lpinf.smoothing.centering import WeightedSum, coefficient_sum
 from lpinf.smoothing.fit import LocalFit
+from lpinf.smoothing.kernels import Kernel
 from lpinf.smoothing.neighbours import neighbour_residuals
 from lpinf.smoothing.routes import Summand, over_windows
-from lpinf.smoothing.spans import widen_to_identify
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.spans import bandwidth_cap, bandwidth_floor, widen_to_identify
 from lpinf.smoothing.windows import BlockWindows, Named, Windows, dot
 
 
 class _Chain:
-    """The chain of pilots g, b, h at a problem's points."""
+    """The chain of pilots g, b, h at some points; h is the h_MSE of the paper's section 4.1.
 
-    def __init__(self, problem: BandwidthProblem) -> None:
-        self.sample, self.points, self.kernel = problem._sample, problem.points, problem.kernel
-        settings, p, deriv = problem._settings, problem.p, problem.deriv
+    A stage(o, j, h_B) finds the bandwidth for coefficient j of a fit of degree o. With w that
+    coefficient's weights at the reference bandwidth h_V, and beta that of degree o + 1 at h_B,
+
+        V = n h_V^(2j + 1) Var(sum w_i y_i),    C = h_V^(j - o - 1) sum w_i (x_i - c)^(o + 1),
+        B = C beta_(o + 1),                     R = 3 bwregul C^2 Var(beta_(o + 1)),
+        stage = [(2j + 1) V / (2 (o + 1 - j) n (B^2 + R))]^(1 / (2o + 3)).
+
+    Then g = stage(q + 1, q + 1, range), with R = 0; b = stage(q, p + 1, g); h = stage(p, deriv, b).
+    For even p - deriv, C vanishes in the interior, and each stage takes the next term of B too.
+    """
+
+    def __init__(self, sample: Sample, settings: Settings, points: Floats) -> None:
+        self.sample, self.points, self.kernel = sample, points, settings.smoother.kernel
+        p, deriv = settings.smoother.p, settings.smoother.deriv
         self.covariance = settings.covariance.for_pilots()
-        self.floor, self.cap = problem.floor, problem.cap
+        self.floor = bandwidth_floor(sample, points, settings.bwcheck)
+        self.cap = bandwidth_cap(sample, points)
         self.unit, self.top_degree = self.sample.range, len(self.sample.values) - 1
         self.two_terms = (p - deriv) % 2 == 0 and not settings.interior
         self._causes = {Cause.SPIKE} if self.sample.iqr == 0 else set()
@@ -157,89 +170,41 @@ class _Chain:
         )
 
 
-@dataclass(frozen=True)
-class MSEPlugIn:
-    """``"mse-dpi"``: at each point, the h of least estimated mean squared error.
-
-    Examples
-    --------
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> selector = lpinf.bandwidth.MSEPlugIn()
-    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
-    'mse-dpi'
-    """
-
-    name: ClassVar[str] = "mse-dpi"
-
-    def select(self, problem: BandwidthProblem) -> Selection:
-        """Return h and b for each point."""
-        chain = _Chain(problem)
-        constants = chain.h_stage.constants(chain.sample.n, chain.h)
-        return Selection(chain.h, chain.b, *constants, _flags=chain.flags)
+def mse_dpi(sample: Sample, settings: Settings, points: Floats) -> Selection:
+    """Return, at each point, the h and b of least estimated mean squared error."""
+    chain = _Chain(sample, settings, points)
+    constants = chain.h_stage.constants(sample.n, chain.h)
+    return Selection(chain.h, chain.b, *constants, _flags=chain.flags)
 
 
-@dataclass(frozen=True)
-class IMSEPlugIn:
-    """``"imse-dpi"``: one h, of least estimated mean squared error over the range of x.
-
-    Examples
-    --------
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> selector = lpinf.bandwidth.IMSEPlugIn()
-    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
-    'imse-dpi'
-    """
-
-    name: ClassVar[str] = "imse-dpi"
-
-    def select(self, problem: BandwidthProblem) -> Selection:
-        """Return one h and one b."""
-        x = problem._sample.x
-        chain = _Chain(problem._at(np.linspace(x[0], x[-1], problem._settings.imsegrid)))
-        stages = chain.h_stage.integrated(chain.h), chain.b_stage.integrated(chain.b)
-        return global_selection(problem, stages, chain.flags)
+def imse_dpi(sample: Sample, settings: Settings, points: Floats) -> Selection:
+    """Return one h and one b, from mse-dpi's V and B^2 averaged over the range of x."""
+    chain = _Chain(sample, settings, np.linspace(sample.x[0], sample.x[-1], settings.imsegrid))
+    stages = chain.h_stage.integrated(chain.h), chain.b_stage.integrated(chain.b)
+    return global_selection(sample, chain.kernel, stages, chain.flags)
 
 
 def global_selection(
-    problem: BandwidthProblem, stages: tuple[Stage, Stage], flags: Flags
+    sample: Sample, kernel: Kernel, stages: tuple[Stage, Stage], flags: Flags
 ) -> Selection:
     """Return the one h and b of two integrated stages."""
-    sample = problem._sample
-    h, b = (
-        finite_bandwidth(stage.bandwidth(np.zeros(1)), sample, problem.kernel) for stage in stages
-    )
+    h, b = (finite_bandwidth(stage.bandwidth(np.zeros(1)), sample, kernel) for stage in stages)
     bias, noise = stages[0].constants(sample.n, h)
     return Selection(float(h[0]), float(b[0]), float(bias[0]), float(noise[0]), _flags=flags)
 
 
-@dataclass(frozen=True)
-class CoverageRuleOfThumb:
-    """``"ce-rot"``: the mse-dpi bandwidths, rescaled to the rate that is best for coverage.
+def ce_rot(sample: Sample, settings: Settings, points: Floats) -> Selection:
+    """Rescale mse-dpi towards the rate that is best for coverage (the paper's section 4.1).
 
-    Examples
-    --------
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> selector = lpinf.bandwidth.CoverageRuleOfThumb()
-    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
-    'ce-rot'
+    For a fit of degree o, the factor is n^(-o / ((2o + 3)(o + 3))) where o - deriv is odd, and
+    n^(-(o + 2) / ((2o + 5)(o + 3))) where it is even. b takes o = p + 1, and the other case.
     """
+    p, found = settings.smoother.p, mse_dpi(sample, settings, points)
+    assert found.b is not None
 
-    name: ClassVar[str] = "ce-rot"
+    def factor(degree: int, even: bool) -> float:
+        shift = 2 if even else 0
+        return float(sample.n ** (-(degree + shift) / ((2 * degree + 3 + shift) * (degree + 3))))
 
-    def select(self, problem: BandwidthProblem) -> Selection:
-        """Return h and b for each point."""
-        p, n, found = problem.p, problem._sample.n, MSEPlugIn().select(problem)
-        assert found.b is not None
-
-        def factor(degree: int, even: bool) -> float:
-            shift = 2 * even
-            return float(n ** (-(degree + shift) / ((2 * degree + 3 + shift) * (degree + 3))))
-
-        even = (p - problem.deriv) % 2 == 0
-        return replace(found, h=found.h * factor(p, even), b=found.b * factor(p + 1, not even))
+    even = (p - settings.smoother.deriv) % 2 == 0
+    return replace(found, h=found.h * factor(p, even), b=found.b * factor(p + 1, not even))

@@ -2,41 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from lpinf._causes import Flags
-from lpinf._types import Floats
-from lpinf.covariance.protocol import BaseCovariance
-from lpinf.smoothing.centering import Smoother
+from lpinf import _checks
+from lpinf._types import Floats, Mask
+from lpinf.bandwidth.plugin import ce_rot, imse_dpi, mse_dpi
+from lpinf.bandwidth.rule_of_thumb import imse_rot, mse_rot
+from lpinf.bandwidth.settings import Selection, Settings
+from lpinf.coverage.expansion import COARSE_BINS, Bias, ErrorModel, Expansion
 from lpinf.smoothing.kernels import Kernel
 from lpinf.smoothing.sample import Sample
-from lpinf.smoothing.spans import at_boundary, bandwidth_cap, bandwidth_floor
+from lpinf.smoothing.spans import at_boundary, bandwidth_cap, bandwidth_floor, widen_to_identify
 from lpinf.theory.equivalent import optimal_rho
 
-
-@dataclass(frozen=True)
-class Settings:
-    """The checked arguments of a call that selectors must honour."""
-
-    smoother: Smoother
-    covariance: BaseCovariance
-    centering: str
-    alpha: float
-    rho: float | None  # None stands for "optimal"
-    bwcheck: int | None
-    bwregul: float
-    imsegrid: int
-    interior: bool
-    is_density: bool = False
+_PLUG_INS = {
+    "mse-dpi": mse_dpi,
+    "imse-dpi": imse_dpi,
+    "mse-rot": mse_rot,
+    "imse-rot": imse_rot,
+    "ce-rot": ce_rot,
+}
 
 
 class BandwidthProblem:
     """What a selector sees: the clean data in order of x, and what is to be estimated.
 
-    The package builds these objects.
+    The package builds these objects, and its own selectors use nothing else. The methods answer for
+    the curve or the density that is being estimated. An `h` has a last axis that runs over the
+    points, and ``problem[index]`` is the problem at some of them.
 
     Attributes
     ----------
@@ -68,7 +64,7 @@ class BandwidthProblem:
 
     @property
     def y(self) -> Floats:
-        """The response, net of any controls."""
+        """The response, net of any controls. A density has none."""
         return self._sample.y + self._sample.y_origin
 
     @property
@@ -102,53 +98,79 @@ class BandwidthProblem:
         """The distance from each point to the farther end of the data."""
         return bandwidth_cap(self._sample, self.points)
 
-    def _at(self, points: Floats) -> BandwidthProblem:
-        return BandwidthProblem(self._sample, self._settings, points)
+    @cached_property
+    def narrowest(self) -> Floats:
+        """The least bandwidth worth trying: above the floor, and with some rows to spare."""
+        sample, degree = self._sample, self.p + 1
+        floor = np.maximum(self.floor, bandwidth_floor(sample, self.points, 2 * degree + 4))
+        return widen_to_identify(sample, self.kernel, self.points, floor, degree)
 
-    def _b_for(self, h: Floats) -> Floats:
-        """Return the b that goes with h, whose last axis runs over the points."""
-        settings = self._settings
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return self._sample.n
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether there is a response that takes just two values."""
+        return self._sample.is_binary
+
+    @property
+    def alpha(self) -> float:
+        """One minus the confidence level."""
+        return self._settings.alpha
+
+    def __getitem__(self, index: slice | Mask) -> BandwidthProblem:
+        b = None if self._given_b is None else self._given_b[index]
+        return type(self)(self._sample, self._settings, self.points[index], b)
+
+    def b_for(self, h: Floats) -> Floats:
+        """Return the b that the call's ``b`` or ``rho`` puts beside h."""
+        rho = self._settings.rho
         if self._given_b is not None:
             return np.broadcast_to(self._given_b, h.shape).copy()
-        if settings.rho is not None:
-            return h / (settings.rho or 1.0)
+        if rho is not None:
+            return h / (rho or 1.0)
         inside, edge = (optimal_rho(self.kernel, self.p, self.deriv, end) for end in (False, True))
-        cut = at_boundary(self._sample, self.kernel, self.points, h) & (not settings.interior)
-        return h / np.where(cut, edge, inside)
+        return h / np.where(self._at_boundary(h), edge, inside)
 
+    def plug_in(self, name: str) -> Selection:
+        """Return the bandwidths of mse-dpi, imse-dpi, mse-rot, imse-rot or ce-rot."""
+        rule = _PLUG_INS[_checks.choice("name", name, list(_PLUG_INS))]
+        return rule(self._sample, self._settings, self.points)
 
-@dataclass(frozen=True)
-class Selection:
-    """A selector's answer, when it has more to say than h.
+    def bias(self, h: Floats) -> Bias:
+        """Estimate the bias at h, from a pilot curve.
 
-    Parameters
-    ----------
-    h : float or ndarray
-        One number for a global bandwidth, which ``predict`` keeps, or one for each point.
-    b : float or ndarray, optional
-        The bandwidth of the bias correction, used with ``rho=0``. By default it is h.
-    bias_constant, variance_constant : float or ndarray
-        B and V in the mean squared error B^2 h^(2a) + V / (n h^(2 deriv + 1)) behind the choice,
-        for the bandwidth report.
+        The result has the posterior ``mean``, ``variance`` and ``mean_square`` of the bias over the
+        estimate's standard deviation, and that ``sd_of_estimate``.
+        """
+        found = self._error_model().bias(*self._windows(h))
+        return Bias(**{name: values.reshape(h.shape) for name, values in vars(found).items()})
 
-    Examples
-    --------
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> class Fixed:
-    ...     def select(self, problem):
-    ...         return lpinf.bandwidth.Selection(h=300, b=500)
-    >>> res = lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=Fixed(), rho=0)
-    >>> res.to_frame()[["h", "b"]].values.tolist()
-    [[300.0, 500.0]]
-    """
+    def bias_exponent(self, h: Floats) -> Floats:
+        """Return zeta at h; see `lpinf.theory.bias_exponent`."""
+        return self._error_model().bias_exponent(self._at_boundary(h))
 
-    h: Floats | float
-    b: Floats | float | None = None
-    bias_constant: Floats | float = np.nan
-    variance_constant: Floats | float = np.nan
-    _flags: Flags = field(default_factory=dict, repr=False, kw_only=True)
+    def studentization(self, h: Floats) -> tuple[Floats, Floats]:
+        """Return an unbiased normal interval's coverage error at h, and the degrees of freedom."""
+        terms = self._error_model().studentization(*self._windows(h))
+        return terms.error(self.alpha).reshape(h.shape), terms.dof.reshape(h.shape)
+
+    def _error_model(self) -> ErrorModel:
+        asked = self._settings
+        return Expansion(
+            self._sample, asked.smoother, asked.covariance, asked.centering, COARSE_BINS
+        )
+
+    def _windows(self, h: Floats) -> tuple[Floats, Floats, Floats]:
+        b = np.maximum(self.b_for(h), self.narrowest)
+        return np.broadcast_to(self.points, h.shape).ravel(), h.ravel(), b.ravel()
+
+    def _at_boundary(self, h: Floats) -> Mask:
+        return at_boundary(self._sample, self.kernel, self.points, h) & (
+            not self._settings.interior
+        )
 
 
 @runtime_checkable

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar
-
 import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.plugin import global_selection
-from lpinf.bandwidth.protocol import BandwidthProblem, Selection
+from lpinf.bandwidth.settings import Selection, Settings
 from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
+from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
-from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM, is_like
+from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM, Kernel, is_like
 from lpinf.smoothing.routes import Summand, over_windows
+from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span, widen_to_identify
 from lpinf.smoothing.windows import Named, Windows
 from lpinf.theory.equivalent import kernel_constants
@@ -22,8 +21,15 @@ from lpinf.theory.equivalent import kernel_constants
 _QUANTILES = np.linspace(0.05, 0.95, 37)
 
 
-def _stages(problem: BandwidthProblem, points: Floats) -> tuple[tuple[Stage, Stage], Flags]:
-    sample, kernel, p = problem._sample.unweighted(), problem.kernel, problem.p
+def _stages(
+    sample: Sample, smoother: Smoother, points: Floats
+) -> tuple[tuple[Stage, Stage], Flags]:
+    """Return the stages of h and of b, with V = C2 s^2 / f and B = C1 beta_(o + 1).
+
+    C1 and C2 are the kernel's constants at a boundary, f is a count in a uniform window, and s^2
+    and beta come from polynomials of degree o + 3 on the whole range.
+    """
+    kernel, p = smoother.kernel, smoother.p
     n, unit, top_degree = sample.n, sample.range, len(sample.values) - 1
     constant = (EPANECHNIKOV if is_like(kernel, GAUSSIAN) else kernel).pilot_constant
     radius = np.full(len(points), reference_bandwidth(sample, constant))
@@ -52,55 +58,23 @@ def _stages(problem: BandwidthProblem, points: Floats) -> tuple[tuple[Stage, Sta
 
     flags = raised({Cause.SPIKE: sample.iqr == 0, Cause.LOWER_ORDER_PILOT: top_degree < p + 4})
     b_stage = stage(p + 1, p + 1)
-    return (stage(p, problem.deriv), b_stage), flags
+    return (stage(p, smoother.deriv), b_stage), flags
 
 
-def _local(problem: BandwidthProblem, stage: Stage) -> Floats:
-    h = stage.bandwidth(np.zeros(len(stage.bias)))
-    return finite_bandwidth(h, problem._sample, problem.kernel)
+def _local(stage: Stage, sample: Sample, kernel: Kernel) -> Floats:
+    return finite_bandwidth(stage.bandwidth(np.zeros(len(stage.bias))), sample, kernel)
 
 
-@dataclass(frozen=True)
-class MSERuleOfThumb:
-    """``"mse-rot"``: at each point, the h of least mean squared error under a global polynomial.
-
-    Examples
-    --------
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> selector = lpinf.bandwidth.MSERuleOfThumb()
-    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
-    'mse-rot'
-    """
-
-    name: ClassVar[str] = "mse-rot"
-
-    def select(self, problem: BandwidthProblem) -> Selection:
-        """Return h and b for each point."""
-        stages, flags = _stages(problem, problem.points)
-        h, b = (_local(problem, stage) for stage in stages)
-        return Selection(h, b, *stages[0].constants(problem._sample.n, h), _flags=flags)
+def mse_rot(sample: Sample, settings: Settings, points: Floats) -> Selection:
+    """Return, at each point, the h and b of least mean squared error under a global polynomial."""
+    stages, flags = _stages(sample.unweighted(), settings.smoother, points)
+    h, b = (_local(stage, sample, settings.smoother.kernel) for stage in stages)
+    return Selection(h, b, *stages[0].constants(sample.n, h), _flags=flags)
 
 
-@dataclass(frozen=True)
-class IMSERuleOfThumb:
-    """``"imse-rot"``: one h, from the mse-rot constants averaged over the quantiles of x.
-
-    Examples
-    --------
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> selector = lpinf.bandwidth.IMSERuleOfThumb()
-    >>> lpinf.lprobust("foodexp ~ income", df, eval=800, bwselect=selector).bwselect
-    'imse-rot'
-    """
-
-    name: ClassVar[str] = "imse-rot"
-
-    def select(self, problem: BandwidthProblem) -> Selection:
-        """Return one h and one b."""
-        stages, flags = _stages(problem, problem._sample.quantile(_QUANTILES))
-        h_stage, b_stage = (stage.integrated(_local(problem, stage)) for stage in stages)
-        return global_selection(problem, (h_stage, b_stage), flags)
+def imse_rot(sample: Sample, settings: Settings, points: Floats) -> Selection:
+    """Return one h and one b, from mse-rot's V and B^2 averaged over the quantiles of x."""
+    kernel = settings.smoother.kernel
+    stages, flags = _stages(sample.unweighted(), settings.smoother, sample.quantile(_QUANTILES))
+    h_stage, b_stage = (stage.integrated(_local(stage, sample, kernel)) for stage in stages)
+    return global_selection(sample, kernel, (h_stage, b_stage), flags)

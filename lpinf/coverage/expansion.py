@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lpinf._types import Floats
+from lpinf._types import Floats, Mask
 from lpinf.covariance.protocol import BaseCovariance
 from lpinf.coverage import bins
 from lpinf.coverage.bins import BinnedWindows
@@ -21,6 +21,7 @@ from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span
 from lpinf.smoothing.windows import Named, Windows, batches, dot, scatter
 from lpinf.theory.edgeworth import coverage_expansion
+from lpinf.theory.rates import bias_exponent
 
 # The number of bins into which a large window's rows are gathered: coarsely for the
 # studentization and in a search, finely for the bias that is reported.
@@ -77,6 +78,9 @@ class ErrorModel(Protocol):
 
     def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
         """Return the bias."""
+
+    def bias_exponent(self, boundary: Mask) -> Floats:
+        """Return zeta, for windows that an end of the data cuts and for the others."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +140,12 @@ class Expansion:
             return vars(Bias(*pilot.moments(errors), sd * noise.scale))
 
         return Bias(**self._over_bins(points, h, b, self.bias_bins, compute))
+
+    def bias_exponent(self, boundary: Mask) -> Floats:
+        """Return zeta, for windows that an end of the data cuts and for the others."""
+        p, deriv, centering = self.smoother.p, self.smoother.deriv, self.centering
+        inside, edge = (bias_exponent(p, deriv, end, centering=centering) for end in (False, True))
+        return np.where(boundary, edge, inside)
 
     def _standardised(
         self, windows: Windows, noise: Noise, h: Floats, b: Floats

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from lpinf._causes import Cause, Flags, raised
+from lpinf._causes import Cause, raised
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import Bandwidths
-from lpinf.bandwidth.protocol import Settings
+from lpinf.bandwidth.choice import SELECTORS, Bandwidths
 from lpinf.covariance.units import by_unit
+from lpinf.density.bandwidths import DensityProblem
 from lpinf.density.expansion import DensityExpansion
 from lpinf.density.kernels import (
     DENSITY_SUMMAND,
@@ -19,22 +19,22 @@ from lpinf.density.kernels import (
     over_density_windows,
     sample_mean,
 )
-from lpinf.estimation.estimates import Fit
+from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.estimation.scores import SharedError, WindowScores
 from lpinf.smoothing.centering import CENTERINGS, distinct_bandwidths
 from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.routes import over_windows
-from lpinf.smoothing.sample import Sample
-from lpinf.smoothing.spans import at_boundary, find_span
+from lpinf.smoothing.spans import Span, at_boundary, find_span
 from lpinf.smoothing.windows import Named, Windows, dot
 
 
-@dataclass(frozen=True)
-class Density:
-    """A sample, and the way its density is to be estimated."""
+class Density(Estimator):
+    """The weighted mean of K(u) / h, less a correction for its bias."""
 
-    sample: Sample
-    settings: Settings
+    problem = DensityProblem
+    selectors: ClassVar = {
+        name: SELECTORS[name] for name in ("mse-dpi", "imse-dpi", "imse-rot", "ce-rot", "ce-dpi")
+    }
 
     @property
     def shape(self) -> DensityKernel:
@@ -59,14 +59,14 @@ class Density:
         weights = np.ones(self.sample.n) if self.sample.weights is None else self.sample.weights
         return SharedError.from_rows(self.sample, self._scale * weights[:, None])
 
-    def scores(
+    def _scores(
         self, windows: Windows, h: Floats, b: Floats, centering: str
     ) -> tuple[Floats, Floats]:
         """Return the rows' local scores, and the estimates, which are their loadings."""
         summands = self.shape.summands(windows, h[windows.index], b[windows.index], centering)
         return summands * windows.mass(1) * self._scale, sample_mean(windows, summands)[:, None]
 
-    def values(self, points: Floats, widths: Bandwidths, centering: str) -> Floats:
+    def values(self, points: Floats, widths: Bandwidths, centering: str, deriv: int) -> Floats:
         """Return the estimates alone."""
 
         def compute(windows: Windows) -> Named:
@@ -77,20 +77,20 @@ class Density:
         both = distinct_bandwidths(widths.h, widths.b)
         return over_windows(self.sample, UNIFORM, points, both, compute, DENSITY_SUMMAND)["value"]
 
-    def range_flags(self, points: Floats, values: Floats) -> Flags:
-        """Flag the points that have no estimate, and those beyond the data."""
-        missing, x = np.isnan(values), self.sample.x
-        outside = (points < x[0]) | (points > x[-1])
-        return raised({Cause.NOT_ESTIMABLE: missing, Cause.EXTRAPOLATION: outside & ~missing})
+    def span(self, points: Floats, h: Floats) -> Span:
+        """Return the rows within h, the edge included."""
+        return find_span(self.sample, UNIFORM, points, h)
 
-    def estimate(self, points: Floats, widths: Bandwidths) -> DensityEstimates:
+    def estimate(
+        self, points: Floats, widths: Bandwidths, offset: Floats | None = None
+    ) -> SampleEstimates:
         """Return both centerings."""
         sample, h, b = self.sample, widths.h, widths.b
 
         def compute(windows: Windows) -> Named:
             found = {}
             for centering in CENTERINGS:
-                scores, value = self.scores(windows, h, b, centering)
+                scores, value = self._scores(windows, h, b, centering)
                 local = by_unit(windows, scores)
                 added = self.total_weight.added_variance(windows, scores, value)
                 found["value", centering] = value[:, 0]
@@ -99,7 +99,7 @@ class Density:
 
         radius = np.maximum(h, b)
         found = over_density_windows(sample, points, radius, compute)
-        span, narrow = (find_span(sample, UNIFORM, points, width) for width in (radius, h))
+        span, narrow = self.span(points, radius), self.span(points, h)
         empty = span.size == 0
         value = {key: np.where(empty, np.nan, found["value", key]) for key in CENTERINGS}
         spread = {key: np.where(empty, np.nan, found["variance", key]) for key in CENTERINGS}
@@ -110,26 +110,19 @@ class Density:
                 Cause.SINGLE_CLUSTER: ~empty & bool(np.isnan(self._scale)),
             }
         )
-        return DensityEstimates(points, h, b, span.size, value, spread, widths.flags | flags, self)
+        return SampleEstimates(points, span.size, value, spread, widths.flags | flags, self, widths)
 
-
-@dataclass(frozen=True)
-class DensityEstimates(Fit):
-    """Estimates of a density, which can give their scores again."""
-
-    density: Density
-
-    def scores(self, centering: str) -> WindowScores:
-        """Return the scores, whose inner products are the covariances."""
-        density = self.density
+    def scores(self, found: SampleEstimates, centering: str) -> WindowScores:
+        """Return the scores of its estimates, whose inner products are the covariances."""
+        h, b = found.widths.h, found.widths.b
         return WindowScores(
-            density.sample,
-            self.points,
-            find_span(density.sample, UNIFORM, self.points, np.maximum(self.h, self.b)),
-            lambda windows: density.scores(windows, self.h, self.b, centering),
-            density.total_weight,
+            self.sample,
+            found.points,
+            self.span(found.points, np.maximum(h, b)),
+            lambda windows: self._scores(windows, h, b, centering),
+            self.total_weight,
         )
 
     def error_model(self, centering: str) -> DensityExpansion:
         """Return the coverage-error expansion of a centering's interval."""
-        return DensityExpansion(self.density.sample, self.density.shape, centering)
+        return DensityExpansion(self.sample, self.shape, centering)

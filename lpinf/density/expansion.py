@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpinf._types import Floats
+from lpinf._types import Floats, Mask
 from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.expansion import Bias, Studentization
 from lpinf.coverage.pilot import PilotCurve, SplineBasis, fit_pilot
@@ -101,3 +101,7 @@ class DensityExpansion:
         truth = pilot.basis.derivatives(np.clip(points, sample.x[0], sample.x[-1]), 0)
         errors = pilot.basis.weighted_sums(x, weights * summand) - truth
         return Bias(*pilot.moments(errors / sd[:, None]), sd / sample.range)
+
+    def bias_exponent(self, boundary: Mask) -> Floats:
+        """Return zeta. At a hard limit, a kernel density's bias does not vanish at all."""
+        return np.where(boundary, 0.0, 4.0 if self.centering == "rbc" else 2.0)

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar
+from types import SimpleNamespace
 
 import numpy as np
 
 from lpinf._types import Floats
 from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.settings import Settings
+from lpinf.covariance.choice import name_of
 from lpinf.data.reading import check_spread
-from lpinf.density.bandwidths import DENSITY_SELECTORS
 from lpinf.density.estimator import Density
 from lpinf.density.kernels import DENSITY_KERNELS
-from lpinf.density.results import DensityResults
-from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.base import Model
+from lpinf.models.options import FitOptions
 from lpinf.report.description import Description
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.kernels import Kernel, is_like, resolve_kernel
@@ -36,31 +36,41 @@ def density_smoother(kernel: str | Kernel, rho: object) -> Smoother:
 class KernelDensity(Model):
     """The density of one variable."""
 
-    _selectors: ClassVar[dict[str, Selector]] = DENSITY_SELECTORS
-    _is_density = True
-    _centering = "rbc"
+    selectors = Density.selectors
 
-    def _check_data(self) -> None:
-        sample, name = self._data.sample, self._data.names.x
+    def __post_init__(self) -> None:
+        sample, name = self.data.sample, self.data.names.x
         if len(sample.values) < 2:
             raise ValueError(
                 f"{name!r} has 1 distinct value in the {sample.n:,} rows used; a density needs 2."
             )
         check_spread(sample.range, name)
 
-    def _grid(self, samples: list[Sample], count: int) -> Floats:
-        return self._data.sample.quantile(np.linspace(0.1, 0.9, count))
+    def prepare(self, options: FitOptions, n_points: int) -> tuple[Description, Selector]:
+        """Check the arguments, with the covariance of a sample mean."""
+        options = replace(options, vce="hc0" if self.data.sample.clusters is None else "cr1")
+        if name_of(options.selector(n_points, self.selectors)) == "ce-dpi":
+            # A mean of all rows has so many degrees of freedom that ce-dpi needs no Student's t.
+            options = replace(options, use_t=options.use_t or False)
+        return super().prepare(options, n_points)
 
-    def _results(self, about: Description, plan: BandwidthPlan, points: Floats) -> DensityResults:
-        widths, later = plan.resolve(self._data.sample, about.settings, points)
-        estimates = Density(self._data.sample, about.settings).estimate(points, widths)
-        return DensityResults(estimates, replace(about, selector=widths.selector), widths, later)
+    def grid(self, samples: list[Sample], count: int) -> Floats:
+        """Return the whole sample's quantiles from 0.1 to 0.9."""
+        return self.data.sample.quantile(np.linspace(0.1, 0.9, count))
 
+    def estimator(self, settings: Settings) -> Density:
+        """Return the estimator."""
+        return Density(self.data.sample, settings)
 
-class KernelDensityUS(KernelDensity):
-    """The density of one variable, without bias correction."""
+    def describe(self, settings: Settings, remarks: list[str]) -> Description:
+        """Return the words for the density."""
+        name, title = self.data.names.x, "Kernel density estimate"
+        variables = [("Variable", name)]
+        return Description(
+            title, f"Density of {name}", variables, [], (self.data,), settings, remarks
+        )
 
-    _centering = "us"
-
-
-DENSITY_MODELS = {"rbc": KernelDensity, "us": KernelDensityUS}
+    def public(self) -> SimpleNamespace:
+        """Return the little that statsmodels and users ask of a density's model."""
+        kernel, names = self.smoother.kernel, [self.data.names.x]
+        return SimpleNamespace(kernel=kernel, endog_names="density", exog_names=names)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from lpinf._types import Floats
-from lpinf.bandwidth.protocol import Settings
+from lpinf.bandwidth.plugin import imse_dpi
+from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.leverage import FULL_LEVERAGE
 from lpinf.covariance.protocol import BaseCovariance
 from lpinf.estimation.scores import SharedError
@@ -114,16 +115,11 @@ def _rough_net_response(sample: Sample, centred: Floats) -> Floats:
 
 
 def fit_controls(
-    sample: Sample,
-    settings: Settings,
-    columns: Floats,
-    names: Sequence[str],
-    x_name: str,
-    bandwidth: Callable[[Sample], float],
+    sample: Sample, settings: Settings, columns: Floats, names: Sequence[str], x_name: str
 ) -> Controls:
     """Regress the smoothing residuals of y on those of the controls.
 
-    `bandwidth` gives the smoothing's h for a sample whose y is roughly net of the controls.
+    This is Robinson's (1988) estimator, at the user's median h or else at imse-dpi's.
     """
     (n, k), weights = columns.shape, _weights(sample)
     smoother, covariance = settings.smoother, settings.covariance
@@ -145,7 +141,11 @@ def fit_controls(
     explained = (overall.basis[0] * np.sqrt(overall.mass[0] * weights)) @ centred[:, :k]
     _check_rank(_gram(centred[:, :k], weights) - explained.T @ explained, names, x_name)
 
-    h = bandwidth(sample.with_response(_rough_net_response(sample, centred)))
+    if settings.h is None:
+        roughly_net = sample.with_response(_rough_net_response(sample, centred))
+        h = float(imse_dpi(roughly_net, settings, sample.x[:1]).h)
+    else:
+        h = float(np.median(settings.h))
     left, leverage = _smoothing_residuals(sample, smoother, centred, h, settings.bwcheck)
     gram = _gram(left, weights)
     _check_rank(gram[:k, :k], names, x_name)

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
-from lpinf._types import Floats, Mask
-from lpinf.bandwidth.choice import Bandwidths
-from lpinf.bandwidth.protocol import Settings
+from lpinf._types import Floats
+from lpinf.bandwidth.choice import SELECTORS, Bandwidths
+from lpinf.bandwidth.protocol import BandwidthProblem
 from lpinf.covariance.units import count_units
 from lpinf.covariance.variance import row_scores, variance, variance_summand
 from lpinf.coverage.expansion import Expansion
-from lpinf.estimation.controls import Controls
-from lpinf.estimation.estimates import Fit
+from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.estimation.scores import WindowScores
-from lpinf.smoothing.centering import CENTERINGS, Smoother, WeightedSum, distinct_bandwidths
+from lpinf.smoothing.centering import CENTERINGS, WeightedSum, distinct_bandwidths
 from lpinf.smoothing.fit import NEGLIGIBLE, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
-from lpinf.smoothing.spans import find_span
+from lpinf.smoothing.spans import Span, find_span, widen_to_identify
 from lpinf.smoothing.windows import Named, Windows
 
 # Noise amplified this much makes an estimate worthless; beyond the second limit there is none.
@@ -47,13 +46,11 @@ def _polynomial_degree(sample: Sample, limit: int, size_of_y: float) -> int | No
     return None
 
 
-@dataclass(frozen=True)
-class Curve:
-    """A sample, with y net of any controls, and the way it is to be smoothed."""
+class Curve(Estimator):
+    """A local polynomial, of a y that is net of any controls."""
 
-    sample: Sample
-    settings: Settings
-    controls: Controls | None
+    problem = BandwidthProblem
+    selectors = SELECTORS
 
     @cached_property
     def exact_degree(self) -> int | None:
@@ -69,16 +66,20 @@ class Curve:
         degree = self.exact_degree
         return degree is not None and degree <= self.settings.smoother.degree(centering)
 
-    def _outside(self, points: Floats) -> Mask:
-        x, slack = self.sample.x, self.sample.tolerance(np.abs(points))
-        outside: Mask = (points < x[0] - slack) | (points > x[-1] + slack)
-        return outside
+    def span(self, points: Floats, h: Floats) -> Span:
+        """Return the rows of positive weight."""
+        return find_span(self.sample, self.settings.smoother.kernel, points, h)
+
+    def widen(self, points: Floats, h: Floats) -> Floats:
+        """Widen h and b alike for degree p + 1, so that b = h still holds at rho = 1."""
+        smoother = self.settings.smoother
+        return widen_to_identify(self.sample, smoother.kernel, points, h, smoother.p + 1)
 
     def _value(self, estimator: WeightedSum, deriv: int, centering: str) -> Floats:
         """Return the estimates, with NaN in a gap that the fit cannot bridge."""
         unbridged = estimator.amplification(deriv) > _NOT_ESTIMABLE
         # Extrapolation beyond the data was asked for, and has its own flag.
-        unbridged &= ~self._outside(estimator.windows.points) & (not self.is_exact(centering))
+        unbridged &= ~self.outside(estimator.windows.points) & (not self.is_exact(centering))
         return np.where(unbridged, np.nan, estimator.value)
 
     @cached_property
@@ -87,10 +88,9 @@ class Curve:
         sizes = np.abs(self.sample.y[:: max(1, self.sample.n // 1000)])
         return 4 * NEGLIGIBLE * float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
 
-    def values(
-        self, smoother: Smoother, points: Floats, widths: Bandwidths, centering: str
-    ) -> Floats:
+    def values(self, points: Floats, widths: Bandwidths, centering: str, deriv: int) -> Floats:
         """Return the estimates alone."""
+        smoother = replace(self.settings.smoother, deriv=deriv)
 
         def compute(windows: Windows) -> Named:
             h, b = widths.h[windows.index], widths.b[windows.index]
@@ -117,7 +117,7 @@ class Curve:
 
     def estimate(
         self, points: Floats, widths: Bandwidths, offset: Floats | None = None
-    ) -> CurveEstimates:
+    ) -> SampleEstimates:
         """Return both centerings; `offset` gives each point its own values of the controls."""
         sample, smoother, covariance = self.sample, self.settings.smoother, self.settings.covariance
         h, b, controls = widths.h, widths.b, self.controls
@@ -155,8 +155,8 @@ class Curve:
         spread = {key: found["variance", key] for key in CENTERINGS}
         flags = widths.flags | self.range_flags(points, value["rbc"])
         flags |= self._window_flags(points, h, found)
-        size = find_span(sample, smoother.kernel, points, np.maximum(h, b)).size
-        return CurveEstimates(points, h, b, size, value, spread, flags, self, offset)
+        size = self.span(points, np.maximum(h, b)).size
+        return SampleEstimates(points, size, value, spread, flags, self, widths, offset)
 
     def _window_flags(self, points: Floats, h: Floats, found: Named) -> Flags:
         """Flag the estimates whose windows or standard errors need a word."""
@@ -165,13 +165,13 @@ class Curve:
         estimable, exact = ~np.isnan(found["value", "rbc"]), self.exact_degree is not None
         no_error = estimable & np.isnan(us + rbc)
         lone_cluster = (found["units"] < 2) & (sample.clusters is not None)
-        distinct = find_span(sample, smoother.kernel, points, h).distinct
+        distinct = self.span(points, h).distinct
         reach = np.minimum(h, sample.range) ** smoother.deriv
         in_units_of_y = np.sqrt(np.fmax(us, rbc)) * reach
         huge = (found["amplification"] > _DISTANT) | (in_units_of_y > _HUGE * np.ptp(sample.y))
         return raised(
             {
-                Cause.DISTANT_ROWS: estimable & huge & ~self._outside(points) & (not exact),
+                Cause.DISTANT_ROWS: estimable & huge & ~self.outside(points) & (not exact),
                 Cause.FEW_DISTINCT: estimable & (distinct < smoother.p + 5),
                 Cause.NOISE_FREE: exact,
                 Cause.NO_VARIATION: ((us == 0) | (rbc == 0)) & (not exact),
@@ -181,41 +181,21 @@ class Curve:
             }
         )
 
-    def range_flags(self, points: Floats, values: Floats) -> Flags:
-        """Flag the points that have no estimate, and those beyond the data."""
-        missing = np.isnan(values)
-        return raised(
-            {Cause.NOT_ESTIMABLE: missing, Cause.EXTRAPOLATION: self._outside(points) & ~missing}
-        )
-
-
-@dataclass(frozen=True)
-class CurveEstimates(Fit):
-    """Estimates of a curve, which can give their scores again."""
-
-    curve: Curve
-    offset: Floats | None
-
-    def scores(self, centering: str) -> WindowScores:
-        """Return the scores, whose inner products are the covariances."""
-        curve, smoother = self.curve, self.curve.settings.smoother
-        noisy = self.variance[centering] > 0
+    def scores(self, found: SampleEstimates, centering: str) -> WindowScores:
+        """Return the scores of its estimates, whose inner products are the covariances."""
+        smoother, h, b = self.settings.smoother, found.widths.h, found.widths.b
+        noisy = found.variance[centering] > 0
 
         def compute(windows: Windows) -> tuple[Floats, Floats | None]:
-            h, b = self.h[windows.index], self.b[windows.index]
-            (estimator,) = smoother.weighted_sums(windows, h, b, (centering,))
-            scores, loading = curve._scores(estimator, self.offset)
-            return scores * noisy[windows.index, None], loading
+            index = windows.index
+            (estimator,) = smoother.weighted_sums(windows, h[index], b[index], (centering,))
+            scores, loading = self._scores(estimator, found.offset)
+            return scores * noisy[index, None], loading
 
-        span = find_span(curve.sample, smoother.kernel, self.points, np.maximum(self.h, self.b))
-        shared = None if curve.controls is None else curve.controls.error
-        return WindowScores(curve.sample, self.points, span, compute, shared)
+        span = self.span(found.points, np.maximum(h, b))
+        shared = None if self.controls is None else self.controls.error
+        return WindowScores(self.sample, found.points, span, compute, shared)
 
     def error_model(self, centering: str) -> Expansion:
         """Return the coverage-error expansion of a centering's interval."""
-        settings = self.curve.settings
-        return Expansion(self.curve.sample, settings.smoother, settings.covariance, centering)
-
-    def is_exact(self, centering: str) -> bool:
-        """Tell whether a centering has no error at all."""
-        return self.curve.is_exact(centering)
+        return Expansion(self.sample, self.settings.smoother, self.settings.covariance, centering)

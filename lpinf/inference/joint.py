@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from lpinf._types import Floats
+from lpinf.inference.intervals import Intervals, critical_value, upper_tail
 
 _DRAWS, _DRAWS_AT_ONCE = 40_000, 2_000
 # Directions with less than this share of the largest variance count as singular.
 _RANK_TOLERANCE = 1e-10
+CONTRADICTION = "The restrictions contradict each other: no values of the curve meet them all."
 
 
 @dataclass(frozen=True)
@@ -37,28 +38,12 @@ class JointTest:
     pvalue: float
 
 
-def critical_value(tail: float, dof: Floats | None) -> Floats | float:
-    """Return the value that a normal or t variable exceeds with the given probability."""
-    quantile: Floats = (
-        scipy.special.ndtri(tail) if dof is None else scipy.special.stdtrit(dof, tail)
-    )
-    return -quantile
-
-
-def upper_tail(statistic: Floats, dof: Floats | None) -> Floats:
-    """Return the probability that a normal or t variable exceeds a value."""
-    tail: Floats = (
-        scipy.special.ndtr(-statistic) if dof is None else scipy.special.stdtr(dof, -statistic)
-    )
-    return tail
-
-
 def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
     sd = np.sqrt(np.diag(covariance))
     return covariance / sd[:, None] / sd, sd
 
 
-def largest_of_normals(covariance: Floats, seed: int) -> Floats:
+def _largest_of_normals(covariance: Floats, seed: int) -> Floats:
     """Draw the largest absolute standardised value; the covariance may be singular."""
     noisy = np.diag(covariance) > 0
     if not noisy.any():
@@ -78,9 +63,35 @@ def largest_of_normals(covariance: Floats, seed: int) -> Floats:
     )
 
 
-def wald_statistic(effect: Floats, covariance: Floats) -> tuple[float, int]:
-    """Return the quadratic form and its rank, leaving out redundant restrictions."""
+def band_limits(intervals: Intervals, covariance: Floats, alpha: float, seed: int) -> Floats:
+    """Return the sup-t band: each point's interval at the tail of the largest of the normals."""
+    draws = _largest_of_normals(covariance, seed)
+    tail = upper_tail(np.quantile(draws, [1 - alpha]), None)[0]
+    # The band lies between the pointwise interval and Bonferroni's, whatever the draws.
+    count = max(int(np.sum(intervals.se > 0)), 1)
+    return intervals.limits(float(np.clip(tail, alpha / 2 / count, alpha / 2)))
+
+
+def sup_t_test(intervals: Intervals, covariance: Floats, seed: int) -> JointTest:
+    """Return the test that rejects when the band excludes 0."""
+    usable = intervals.se > 0
+    if not usable.any():
+        raise ValueError("No point has a positive standard error, so there is nothing to test.")
+    smallest = intervals.pvalues()[usable].min()
+    pvalue = np.mean(_largest_of_normals(covariance, seed) >= critical_value(smallest / 2, None))
+    pvalue = np.clip(pvalue, smallest, smallest * usable.sum())
+    return JointTest(float(np.abs(intervals.statistic())[usable].max()), float(pvalue))
+
+
+def wald_statistic(effect: Floats, target: Floats, covariance: Floats) -> tuple[float, int]:
+    """Return the quadratic form in effect - target, and its rank, less redundant restrictions."""
     correlation, sd = _correlation(covariance)
     values, vectors = np.linalg.eigh(correlation)
     kept = values > _RANK_TOLERANCE * values[-1]
-    return float(np.sum(((effect / sd) @ vectors[:, kept]) ** 2 / values[kept])), int(kept.sum())
+    # Where the estimates obey an identity, as three points of one line do, so must the targets.
+    in_effect, in_target = (np.linalg.norm(v / sd @ vectors[:, ~kept]) for v in (effect, target))
+    if in_effect < 1e-6 and in_target > 1:
+        raise ValueError(CONTRADICTION)
+    return float(np.sum(((effect - target) / sd @ vectors[:, kept]) ** 2 / values[kept])), int(
+        kept.sum()
+    )

@@ -8,9 +8,10 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from lpinf._types import Floats, Mask
+from lpinf._types import Floats
 from lpinf.coverage import tuning
-from lpinf.coverage.expansion import Bias, Studentization
+from lpinf.estimation.estimates import Estimates
+from lpinf.inference.intervals import Intervals, critical_value
 from lpinf.theory.edgeworth import CoverageExpansion, coverage_expansion
 
 
@@ -37,14 +38,23 @@ def _t_coverage(critical: Floats, dof: Floats, shift: Floats) -> Floats:
 
 
 def diagnose(
-    terms: Studentization, bias: Bias, critical: Floats, alpha: float, se: Floats, deriv: int
+    estimates: Estimates, centering: str, intervals: Intervals, alpha: float, deriv: int
 ) -> Diagnosis:
-    """Predict the coverage of estimate +- critical se.
+    """Predict how often two-sided intervals cover.
 
     The series overshoots in small windows and for a large bias, so its main terms are taken
     exactly, from a noncentral t, and the parts are those of that calculation.
     """
+    se = intervals.se
+    if estimates.is_exact(centering):
+        zero = se * 0
+        parts = CoverageExpansion(zero + alpha, zero, zero)
+        return Diagnosis(zero + 1, np.where(np.isnan(se), "uncertain", "ok"), parts, zero)
+    terms, bias = estimates.studentization(centering), estimates.bias(centering)
     level, dof = 1 - alpha, terms.dof
+    critical = np.add(*intervals.margins(critical_value(alpha / 2, intervals.dof))) / np.where(
+        se > 0, 2 * se, np.inf
+    )
     effective = critical * np.sqrt(np.maximum(terms.trace, 0))
     rest = coverage_expansion(
         c=terms.c,
@@ -74,10 +84,3 @@ def diagnose(
     )
     parts = CoverageExpansion(studentized - level, biased - studentized, predicted - biased)
     return Diagnosis(predicted, verdict, parts, np.copysign(np.sqrt(bias.mean_square), bias.mean))
-
-
-def exact_diagnosis(missing: Mask, alpha: float) -> Diagnosis:
-    """Return the diagnosis of a noise-free fit, whose estimates are the truth."""
-    zero = np.where(missing, np.nan, 0.0)
-    parts = CoverageExpansion(zero + alpha, zero, zero)
-    return Diagnosis(zero + 1, np.where(missing, "uncertain", "ok"), parts, zero)

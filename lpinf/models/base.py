@@ -1,131 +1,90 @@
-"""What the regression and density models share: the steps from options to results."""
+"""What regressions and densities share: the steps from a call's arguments to a fit."""
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
-from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any, ClassVar, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from lpinf._progress import run_tasks
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import select_each
-from lpinf.bandwidth.protocol import BandwidthProblem, Selector, Settings
+from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
-from lpinf.estimation.plan import BandwidthPlan
+from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.models.options import FitOptions
-from lpinf.report.description import Description
+from lpinf.report.description import Description, Fit
+from lpinf.report.notes import selection_notes, warn
 from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.fitted import FittedResults
-from lpinf.results.groups import GroupedResults
 from lpinf.smoothing.centering import Smoother
-from lpinf.smoothing.kernels import Kernel
 from lpinf.smoothing.sample import Sample
-
-M = TypeVar("M", bound="Model")
 
 # So many ranges from the data, the distances to different rows begin to round alike.
 _FARTHEST_POINT = 1e6
 
 
+@dataclass(frozen=True)
 class Model(ABC):
-    """A dataset and a smoother. Nothing here warns: callers raise the notes of what it returns."""
+    """A dataset, and what is to be estimated from it."""
 
-    _selectors: ClassVar[dict[str, Selector]]
-    _is_density: ClassVar[bool] = False
-    _centering: str
-
-    def _attach(self: M, data: Dataset, smoother: Smoother) -> M:
-        self._data, self._smoother = data, smoother
-        self.endog_names, self.exog_names = data.names.y, [data.names.x, *data.names.controls]
-        self._check_data()
-        return self
-
-    @classmethod
-    def _of(cls: type[M], data: Dataset, smoother: Smoother) -> M:
-        return cls.__new__(cls)._attach(data, smoother)
-
-    @property
-    def kernel(self) -> Kernel:
-        """The kernel."""
-        return self._smoother.kernel
+    data: Dataset
+    smoother: Smoother
+    centering: str
+    selectors: ClassVar[dict[str, Selector]]
 
     @abstractmethod
-    def _check_data(self) -> None:
+    def __post_init__(self) -> None:
         """Refuse data on which the model cannot be fitted."""
 
     @abstractmethod
-    def _grid(self, samples: list[Sample], count: int) -> Floats:
+    def grid(self, samples: list[Sample], count: int) -> Floats:
         """Return the default evaluation points, common to some samples."""
 
     @abstractmethod
-    def _results(
-        self, about: Description, plan: BandwidthPlan, points: Floats
-    ) -> FittedResults: ...
+    def estimator(self, settings: Settings) -> Estimator:
+        """Return the estimator, with any controls fitted."""
 
-    def _sample_for_selection(self, settings: Settings) -> Sample:
-        return self._data.sample
+    @abstractmethod
+    def describe(self, settings: Settings, remarks: list[str]) -> Description:
+        """Return the words for what is estimated."""
 
-    def _points(self, options: FitOptions, samples: list[Sample]) -> Floats:
-        points = options.given_points(self._data.axis)
+    @abstractmethod
+    def public(self) -> Any:
+        """Return what users get as ``res.model``."""
+
+    def points(self, options: FitOptions, samples: list[Sample]) -> Floats:
+        """Return the user's evaluation points, or the default ones."""
+        points, whole = options.given_points(self.data.axis), self.data.sample
         if points is None:
-            return self._grid(samples, options.n_default_points)
-        whole = self._data.sample
+            return self.grid(samples, options.n_default_points)
         if np.abs(points - whole.x[0]).max() > _FARTHEST_POINT * whole.range:
             raise ValueError(
                 f"eval has a point more than {_FARTHEST_POINT:,.0f} times the range of "
-                f"{self._data.names.x} away from the data, which is the limit. Check its units."
+                f"{self.data.names.x} away from the data, which is the limit. Check its units."
             )
         return points
 
-    def _describe(self, options: FitOptions) -> Description:
-        clustered = self._data.sample.clusters is not None
-        settings, remarks = options.settings(self._smoother, self._centering, clustered)
-        settings = replace(settings, is_density=self._is_density)
-        return Description(
-            self._data, settings, self, "", False, options.check_mass_points, tuple(remarks)
-        )
+    def prepare(self, options: FitOptions, n_points: int) -> tuple[Description, Selector]:
+        """Check the arguments."""
+        selector = options.selector(n_points, self.selectors)
+        checked = options.settings(self.smoother, self.centering, self.data, selector, n_points)
+        return self.describe(*checked), selector
 
-    def _fit(
-        self, options: FitOptions, points: Floats | None = None, label: str | None = None
-    ) -> Any:
-        about = self._describe(options)
-        points = self._points(options, [self._data.sample]) if points is None else points
-        plan = options.plan(self._data.axis, len(points), self._selectors)
-        return self._results(replace(about, use_t=options.wants_t(plan), label=label), plan, points)
+    def fit(self, options: FitOptions, points: Floats | None = None) -> Fit[SampleEstimates]:
+        """Select the bandwidths and estimate. The caller raises the warnings."""
+        points = self.points(options, [self.data.sample]) if points is None else points
+        about, selector = self.prepare(options, len(points))
+        estimator = self.estimator(about.settings)
+        estimates = estimator.estimate(points, estimator.bandwidths(selector, points))
+        return Fit(about, estimates, self.centering, self.public())
 
-    def _report(self, options: FitOptions) -> BandwidthReport:
-        about, points = self._describe(options), self._points(options, [self._data.sample])
-        problem = BandwidthProblem(
-            self._sample_for_selection(about.settings), about.settings, points
-        )
+    def report(self, options: FitOptions) -> BandwidthReport:
+        """Select the bandwidths alone, and warn."""
+        points = self.points(options, [self.data.sample])
+        about, _ = self.prepare(replace(options, bwselect=None), len(points))
+        estimator = self.estimator(about.settings)
         bwselect = "mse-dpi" if options.bwselect is None else options.bwselect
-        return BandwidthReport(about, points, select_each(bwselect, self._selectors, problem))
-
-    def _fit_groups(self, options: FitOptions, executor: Executor | None) -> GroupedResults:
-        parts, by = self._data.split(), str(self._data.names.by)
-        points = self._points(options, [data.sample for data in parts.values()])
-        # A bad argument is no group's fault.
-        self._describe(options)
-        options.plan(self._data.axis, len(points), self._selectors)
-        tasks = []
-        for group, data in parts.items():
-            model = copy.copy(self)
-            model._data = data
-            # Codes that were read as floats, such as Stata's, are shown as they were typed.
-            shown = int(group) if isinstance(group, float) and group.is_integer() else group
-            tasks.append((model, options, points, f"{by} = {shown}"))
-        results = run_tasks(_fit_group, tasks, executor, "Groups")
-        return GroupedResults(dict(zip(parts, results, strict=True)), by, self._data.n_dropped)
-
-
-def _fit_group(task: tuple[Model, FitOptions, Floats, str]) -> Any:
-    model, options, points, label = task
-    try:
-        model._check_data()
-        return model._fit(options, points, label)
-    except ValueError as error:
-        raise ValueError(f"In the group {label}: {error}") from None
+        found = estimator.compare(bwselect, points, self.centering)
+        warn(selection_notes(found, points, about))
+        return BandwidthReport(about, estimator, points, found)

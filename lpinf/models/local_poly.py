@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
@@ -11,19 +10,18 @@ import numpy as np
 
 from lpinf import _checks
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import SELECTORS
-from lpinf.bandwidth.plugin import IMSEPlugIn
-from lpinf.bandwidth.protocol import BandwidthProblem, Selector, Settings
+from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.protocol import Covariance
+from lpinf.data.dataset import Dataset
 from lpinf.data.reading import RowOptions, check_spread, read_arrays, read_formula
 from lpinf.data.terms import caller_namespace
 from lpinf.estimation.controls import fit_controls
 from lpinf.estimation.curve import Curve
-from lpinf.estimation.plan import BandwidthPlan
 from lpinf.models.base import Model
-from lpinf.models.options import FitOptions, gather
+from lpinf.models.options import FitOptions
 from lpinf.report.description import Description
-from lpinf.report.notes import warn
+from lpinf.report.notes import fit_notes, warn
 from lpinf.results.curve import LocalPolyResults
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.kernels import Kernel, resolve_kernel
@@ -37,10 +35,82 @@ def make_smoother(p: int | None, deriv: int, kernel: str | Kernel) -> Smoother:
     return Smoother(*_checks.degrees(p, deriv), resolve_kernel(kernel))
 
 
-class LocalPoly(Model):
+class Regression(Model):
+    """The model behind `lprobust`, `LocalPolyRBC` and `LocalPolyUS`."""
+
+    selectors = Curve.selectors
+
+    def __post_init__(self) -> None:
+        p, deriv = self.smoother.p, self.smoother.deriv
+        sample, names, needed = self.data.sample, self.data.names, p + 2
+        distinct = len(sample.values)
+        if distinct < needed:
+            most, values = distinct - 2, "value" if distinct == 1 else "values"
+            cure = (
+                f"The largest p that would work is p={most}"
+                if most >= 0
+                else "It is constant: no p would work"
+            )
+            raise ValueError(
+                f"{names.x!r} has {distinct} distinct {values} in the "
+                f"{sample.n:,} rows used, but p={p} with its bias correction needs {needed}. "
+                + cure
+                + (f", with deriv at most {most}." if 0 <= most < deriv else ".")
+            )
+        check_spread(sample.range, names.x)
+        spread = float(sample.y.max() - sample.y.min())
+        if spread:
+            check_spread(spread, names.y)
+        digits = deriv * math.log10(sample.range)
+        if max(abs(digits), abs(math.log10(spread or 1) - digits)) > 120:
+            raise ValueError(
+                f"Derivative {deriv} of {names.y!r} in {names.x!r} is beyond the limit of "
+                f"1e-120 to 1e120 in these units. Rescale {names.x!r}."
+            )
+
+    def grid(self, samples: list[Sample], count: int) -> Floats:
+        """Return equal steps where all groups have data, if there is such a stretch."""
+        low, high = max(s.x[0] for s in samples), min(s.x[-1] for s in samples)
+        if low >= high:
+            low, high = self.data.sample.x[[0, -1]]
+        return np.linspace(low, high, count)
+
+    def estimator(self, settings: Settings) -> Curve:
+        """Return the curve of y net of any controls."""
+        data = self.data
+        if data.controls is None:
+            return Curve(data.sample, settings)
+        controls = fit_controls(
+            data.sample, settings, data.controls, data.names.controls, data.names.x
+        )
+        net = data.sample.with_response(data.sample.y - data.controls @ controls.gamma)
+        return Curve(replace(net, y_origin=net.y_origin + data.sample.y_origin), settings, controls)
+
+    def describe(self, settings: Settings, remarks: list[str]) -> Description:
+        """Return the words for the curve or its derivative."""
+        names, p, deriv = self.data.names, self.smoother.p, self.smoother.deriv
+        what = "Slope" if deriv == 1 else f"Derivative {deriv}"
+        unit = " (per day)" if self.data.axis.is_time else ""
+        return Description(
+            title="Local polynomial regression",
+            quantity=f"{what} of {names.y} in {names.x}{unit}" if deriv else names.y,
+            variables=[("Dep. variable", names.y), ("Smoothed over", names.x)],
+            degrees=[("Degree p, bias degree q", f"{p}, {p + 1}"), ("Derivative", str(deriv))],
+            datasets=(self.data,),
+            settings=settings,
+            remarks=remarks,
+        )
+
+    def public(self) -> LocalPoly:
+        """Return the model as users hold it."""
+        kind = LocalPolyRBC if self.centering == "rbc" else LocalPolyUS
+        return kind.__new__(kind)._hold(self.data, self.smoother)
+
+
+class LocalPoly:
     """A local polynomial model of either centering."""
 
-    _selectors: ClassVar[dict[str, Selector]] = SELECTORS
+    _centering: ClassVar[str]
 
     def __init__(
         self,
@@ -55,7 +125,13 @@ class LocalPoly(Model):
         missing: str = "drop",
     ) -> None:
         smoother = make_smoother(p, deriv, kernel)
-        self._attach(read_arrays(endog, exog, gather(RowOptions, locals())), smoother)
+        rows = RowOptions(weights=weights, cluster=cluster, missing=missing)
+        self._hold(read_arrays(endog, exog, rows), smoother)
+
+    def _hold(self: L, data: Dataset, smoother: Smoother) -> L:
+        self._model = Regression(data, smoother, self._centering)
+        self.endog_names, self.exog_names = data.names.y, [data.names.x, *data.names.controls]
+        return self
 
     @classmethod
     def from_formula(
@@ -72,20 +148,26 @@ class LocalPoly(Model):
         missing: str = "drop",
     ) -> L:
         """Build the model from a formula; the arguments are those of `lprobust`."""
-        smoother, namespace = make_smoother(p, deriv, kernel), caller_namespace(1)
-        return cls._of(
-            read_formula(formula, data, gather(RowOptions, locals()), namespace), smoother
+        smoother = make_smoother(p, deriv, kernel)
+        rows = RowOptions(weights=weights, cluster=cluster, subset=subset, missing=missing)
+        return cls.__new__(cls)._hold(
+            read_formula(formula, data, rows, caller_namespace(1)), smoother
         )
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel."""
+        return self._model.smoother.kernel
 
     @property
     def p(self) -> int:
         """The degree of the polynomial."""
-        return self._smoother.p
+        return self._model.smoother.p
 
     @property
     def deriv(self) -> int:
         """The order of the derivative."""
-        return self._smoother.deriv
+        return self._model.smoother.deriv
 
     def fit(
         self,
@@ -108,75 +190,32 @@ class LocalPoly(Model):
         use_t: bool | None = None,
     ) -> LocalPolyResults:
         """Estimate the curve; the arguments are those of `lprobust`."""
-        results: LocalPolyResults = self._fit(gather(FitOptions, locals()))
-        warn(results._notes())
-        return results
-
-    def _check_data(self) -> None:
-        sample, names, needed = self._data.sample, self._data.names, self.p + 2
-        distinct = len(sample.values)
-        if distinct < needed:
-            most = distinct - 2
-            cure = (
-                f"The largest p that would work is p={most}"
-                if most >= 0
-                else "It is constant: no p would work"
-            )
-            raise ValueError(
-                f"{names.x!r} has {distinct} distinct value{'s' * (distinct != 1)} in the "
-                f"{sample.n:,} rows used, but p={self.p} with its bias correction needs {needed}. "
-                + cure
-                + (f", with deriv at most {most}." if 0 <= most < self.deriv else ".")
-            )
-        check_spread(sample.range, names.x)
-        spread = float(sample.y.max() - sample.y.min())
-        if spread:
-            check_spread(spread, names.y)
-        digits = self.deriv * math.log10(sample.range)
-        if max(abs(digits), abs(math.log10(spread or 1) - digits)) > 120:
-            raise ValueError(
-                f"Derivative {self.deriv} of {names.y!r} in {names.x!r} is beyond the limit of "
-                f"1e-120 to 1e120 in these units. Rescale {names.x!r}."
-            )
-
-    def _grid(self, samples: list[Sample], count: int) -> Floats:
-        # Groups compare where all of them have data, if there is such a stretch.
-        low, high = max(s.x[0] for s in samples), min(s.x[-1] for s in samples)
-        if low >= high:
-            low, high = self._data.sample.x[[0, -1]]
-        return np.linspace(low, high, count)
-
-    def _curve(self, settings: Settings, h: Floats | None) -> Curve:
-        data = self._data
-        if data.controls is None:
-            return Curve(data.sample, settings, None)
-
-        def bandwidth(roughly_net: Sample) -> float:
-            if h is not None:
-                return float(np.median(h))
-            return float(
-                IMSEPlugIn().select(BandwidthProblem(roughly_net, settings, data.sample.x[:1])).h
-            )
-
-        controls = fit_controls(
-            data.sample, settings, data.controls, data.names.controls, data.names.x, bandwidth
+        options = FitOptions(
+            eval=eval,
+            neval=neval,
+            h=h,
+            b=b,
+            rho=rho,
+            bwselect=bwselect,
+            bwcheck=bwcheck,
+            bwregul=bwregul,
+            imsegrid=imsegrid,
+            vce=vce,
+            nnmatch=nnmatch,
+            level=level,
+            interior=interior,
+            masspoints=masspoints,
+            covgrid=covgrid,
+            use_t=use_t,
         )
-        net = data.sample.with_response(data.sample.y - data.controls @ controls.gamma)
-        return Curve(replace(net, y_origin=net.y_origin + data.sample.y_origin), settings, controls)
-
-    def _sample_for_selection(self, settings: Settings) -> Sample:
-        return self._curve(settings, None).sample
-
-    def _results(self, about: Description, plan: BandwidthPlan, points: Floats) -> LocalPolyResults:
-        curve = self._curve(about.settings, plan.h)
-        widths, later = plan.resolve(curve.sample, about.settings, points)
-        about = replace(about, selector=widths.selector)
-        return LocalPolyResults(curve.estimate(points, widths), about, widths, later)
+        fit = replace(self._model.fit(options), model=self)
+        warn(fit_notes(fit))
+        return LocalPolyResults(fit)
 
     def __repr__(self) -> str:
-        names = self._data.names
+        names = self._model.data.names
         return (
-            f"<{type(self).__name__}: {names.y} on {names.x}, n={self._data.sample.n}, "
+            f"<{type(self).__name__}: {names.y} on {names.x}, n={self._model.data.sample.n}, "
             f"p={self.p}, deriv={self.deriv}, {self.kernel.name} kernel>"
         )
 
@@ -222,6 +261,3 @@ class LocalPolyUS(LocalPoly):
     """
 
     _centering = "us"
-
-
-MODELS: Mapping[str, type[LocalPoly]] = {"rbc": LocalPolyRBC, "us": LocalPolyUS}

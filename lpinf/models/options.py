@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any
 
 from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import resolve_selector
-from lpinf.bandwidth.protocol import Selector, Settings
+from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.choice import name_of, resolve_covariance
 from lpinf.covariance.protocol import Covariance
 from lpinf.data.axis import Axis, check_point_count
-from lpinf.estimation.plan import BandwidthPlan
+from lpinf.data.dataset import Dataset
 from lpinf.smoothing.centering import Smoother
 
-T = TypeVar("T")
-
 DEFAULT_POINTS = 30
-
-
-def gather(kind: type[T], arguments: Mapping[str, Any]) -> T:
-    """Build a dataclass from those of a function's arguments that are its fields."""
-    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    return kind(**{name: arguments[name] for name in names if name in arguments})
 
 
 @dataclass(frozen=True)
@@ -64,11 +56,6 @@ class FitOptions:
         """The size of the grid that is used without `eval`."""
         return int(self.neval or DEFAULT_POINTS)
 
-    @property
-    def check_mass_points(self) -> bool:
-        """Whether to warn of few distinct values."""
-        return self.masspoints.strip().lower() == "check"
-
     def _rho(self) -> float | None:
         wanted = "a positive number, 0 (to keep the selector's b) or 'optimal'"
         if not isinstance(self.rho, str):
@@ -77,32 +64,43 @@ class FitOptions:
             raise ValueError(f"rho must be {wanted}; got {self.rho!r}.")
         return None
 
+    def selector(self, n_points: int, known: dict[str, Selector]) -> Selector:
+        """Return the selector that was named, or the default."""
+        default = "mse-dpi" if n_points == 1 else "imse-dpi"
+        return resolve_selector(default if self.bwselect is None else self.bwselect, known)
+
     def settings(
-        self, smoother: Smoother, centering: str, clustered: bool
+        self, smoother: Smoother, centering: str, data: Dataset, selector: Selector, n_points: int
     ) -> tuple[Settings, list[str]]:
         """Return the settings, and a remark on each argument that is not used as given."""
+        clustered = data.sample.clusters is not None
         asked = resolve_covariance(self.vce, self.nnmatch, clustered)
-        covariance, remarks = asked.counterpart(clustered), []
-        if covariance is not asked:
-            replaced = type(asked).__name__.lower()
-            why = "does not allow for clusters" if clustered else "needs cluster="
-            remarks.append(f"vce={replaced!r} {why}, so {name_of(covariance).lower()!r} was used.")
+        # A selector may ask for a kind of interval, unless h overrules the selector.
+        wants_t = self.h is None and getattr(selector, "use_t", False)
         settings = Settings(
-            smoother,
-            covariance,
-            centering,
-            _checks.alpha_of_level(self.level),
-            self._rho(),
-            None if self.bwcheck is None else _checks.integer("bwcheck", self.bwcheck, 0) or None,
-            _checks.non_negative("bwregul", self.bwregul),
-            int(self.imsegrid),
-            _checks.flag("interior", self.interior),
+            smoother=smoother,
+            covariance=asked.counterpart(clustered),
+            centering=centering,
+            alpha=_checks.alpha_of_level(self.level),
+            h=data.axis.widths(self.h, "h", n_points),
+            b=data.axis.widths(self.b, "b", n_points),
+            rho=self._rho(),
+            bwcheck=None
+            if self.bwcheck is None
+            else _checks.integer("bwcheck", self.bwcheck, 0) or None,
+            bwregul=_checks.non_negative("bwregul", self.bwregul),
+            imsegrid=int(self.imsegrid),
+            interior=_checks.flag("interior", self.interior),
+            use_t=bool(wants_t if self.use_t is None else self.use_t),
+            check_mass_points=self.masspoints.strip().lower() == "check",
         )
-        if (
-            self.h is not None
-            and self.bwselect is not None
-            and not (self.b is None and settings.rho == 0)
-        ):
+        remarks = []
+        if settings.covariance is not asked:
+            why = "does not allow for clusters" if clustered else "needs cluster="
+            replaced, used = type(asked).__name__.lower(), name_of(settings.covariance).lower()
+            remarks.append(f"vce={replaced!r} {why}, so {used!r} was used.")
+        keeps_b = self.b is None and settings.rho == 0
+        if self.h is not None and self.bwselect is not None and not keeps_b:
             remarks.append("bwselect was ignored, because h was given.")
         return settings, remarks
 
@@ -117,17 +115,3 @@ class FitOptions:
                 f"and neval={self.neval}."
             )
         return points
-
-    def plan(self, axis: Axis, n_points: int, known: dict[str, Selector]) -> BandwidthPlan:
-        """Return the way in which the bandwidths are to be found."""
-        default = "mse-dpi" if n_points == 1 else "imse-dpi"
-        selector = resolve_selector(default if self.bwselect is None else self.bwselect, known)
-        return BandwidthPlan(
-            selector, axis.widths(self.h, "h", n_points), axis.widths(self.b, "b", n_points)
-        )
-
-    def wants_t(self, plan: BandwidthPlan) -> bool:
-        """Tell whether intervals use Student's t."""
-        if self.use_t is not None:
-            return bool(self.use_t)
-        return plan.h is None and bool(getattr(plan.selector, "use_t", False))

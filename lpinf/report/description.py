@@ -1,41 +1,87 @@
-"""What a result needs to know about the call that made it."""
+"""A call and its estimates, in the user's terms."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
-from lpinf.bandwidth.protocol import Settings
+from lpinf._checks import MAX_COVARIANCE_POINTS
+from lpinf._types import Floats
+from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
+from lpinf.estimation.estimates import Estimates
+from lpinf.inference.intervals import Intervals
+from lpinf.inference.verdicts import Diagnosis, diagnose
+
+Facts = list[tuple[str, str]]
+E = TypeVar("E", bound=Estimates, covariant=True)
 
 
 @dataclass(frozen=True)
 class Description:
-    """The data and the choices behind a result."""
+    """What was asked for, and the words for it."""
 
-    data: Dataset
+    title: str
+    quantity: str
+    # A summary's facts on the variables, and on the polynomial.
+    variables: Facts
+    degrees: Facts
+    # One, or that of each group involved.
+    datasets: tuple[Dataset, ...]
     settings: Settings
-    model: Any
-    selector: str
-    use_t: bool
-    check_mass_points: bool
     # Sentences on arguments that were replaced or ignored.
-    remarks: tuple[str, ...] = ()
-    # The group's label in a plot's legend.
-    label: str | None = field(default=None, kw_only=True)
+    remarks: list[str]
+    # The name of a group, or of a difference.
+    label: str | None = None
 
     @property
-    def is_density(self) -> bool:
-        """Whether the result is a density, not a regression."""
-        return self.settings.is_density
+    def data(self) -> Dataset:
+        """The first dataset, whose names and axis are those of all."""
+        return self.datasets[0]
 
     @property
-    def quantity(self) -> str:
-        """What is estimated, in the user's names."""
-        names, deriv = self.data.names, self.settings.smoother.deriv
-        if self.is_density:
-            return f"Density of {names.x}"
-        if deriv == 0:
-            return names.y
-        what = "Slope" if deriv == 1 else f"Derivative {deriv}"
-        return f"{what} of {names.y} in {names.x}" + " (per day)" * self.data.axis.is_time
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return sum(data.sample.n for data in self.datasets)
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for missing values."""
+        return sum(data.n_dropped for data in self.datasets)
+
+
+@dataclass(frozen=True)
+class Fit(Generic[E]):
+    """Estimates of one centering: what a results object holds, and tables and plots show."""
+
+    about: Description
+    estimates: E
+    centering: str
+    # What users get as ``res.model``.
+    model: Any
+
+    @property
+    def selector(self) -> str:
+        """The name of the bandwidth selector."""
+        return self.estimates.bandwidths[0].name
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """The estimates under the call's interval rule."""
+        return Intervals.of(self.estimates, self.centering, self.about.settings.use_t)
+
+    def covariance(self) -> Floats:
+        """Return the covariance matrix, unless it would be too large."""
+        count = len(self.estimates.points)
+        if count > MAX_COVARIANCE_POINTS:
+            raise ValueError(
+                f"A covariance matrix of {count:,} points is above the limit of "
+                f"{MAX_COVARIANCE_POINTS:,}. Evaluate at fewer points."
+            )
+        return self.estimates.covariance(self.centering)
+
+    def diagnose(self, alpha: float) -> Diagnosis:
+        """Return the predicted coverage of the intervals, and the verdicts."""
+        deriv = self.about.settings.smoother.deriv
+        return diagnose(self.estimates, self.centering, self.intervals, alpha, deriv)

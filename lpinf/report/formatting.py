@@ -61,9 +61,8 @@ def _time_labels(index: pd.Index[Any], days: Floats) -> list[str]:
     if at_midnight or 3 <= gap < np.inf:
         return list(local.strftime("%Y-%m-%d"))
     seconds = gap * 86_400
-    return list(
-        local.strftime("%Y-%m-%d %H:%M" + ":%S" * int(seconds < 120) + ".%f" * int(seconds < 2))
-    )
+    finer = ":%S.%f" if seconds < 2 else ":%S" if seconds < 120 else ""
+    return list(local.strftime("%Y-%m-%d %H:%M" + finer))
 
 
 def point_labels(axis: Axis, points: Floats) -> list[str]:

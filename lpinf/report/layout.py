@@ -8,10 +8,6 @@ import io
 import re
 import textwrap
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
 
 _LEAST_WIDTH, _MOST_WIDTH = 80, 100
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -38,6 +34,12 @@ class Grid:
     rows: list[list[str]]
     caption: str = ""
 
+    @classmethod
+    def of_columns(cls, columns: list[tuple[str, list[str]]], caption: str = "") -> Grid:
+        """Build a table from its columns, each a header and its cells."""
+        rows = zip(*(cells for _, cells in columns), strict=True)
+        return cls([header for header, _ in columns], [list(row) for row in rows], caption)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -53,12 +55,6 @@ class Layout:
         half = (len(self.facts) + 1) // 2
         cells = [[f"{label}:", value] for label, value in self.facts] + [["", ""]]
         return [cells[row] + cells[half + row] for row in range(half)]
-
-    def as_summary(self) -> Summary:
-        """Return the layout as a statsmodels Summary."""
-        from lpinf.report.summary import TextSafeSummary
-
-        return TextSafeSummary(self)
 
 
 def _one_line(text: str) -> str:
@@ -76,7 +72,7 @@ def as_text(layout: Layout) -> str:
     natural = [
         sum(w) + len(w) * (2 if sum(w) + 2 * len(w) <= _MOST_WIDTH else 1) for _, w in tables
     ]
-    width = max([_LEAST_WIDTH * bool(layout.facts), *natural])
+    width = max([_LEAST_WIDTH if layout.facts else 0, *natural])
     lines = [_one_line(layout.title).center(width).rstrip()] if layout.title else []
     if layout.facts:
         lines.append("=" * width)
@@ -199,12 +195,14 @@ def as_csv(layout: Layout) -> str:
         )
         return f"'{value}" if is_formula else value
 
-    rows = [[layout.title]] * bool(layout.title) + layout.fact_rows()
+    head = [[layout.title], *layout.fact_rows()] if layout.title else layout.fact_rows()
+    sections = [head]
     for grid in layout.grids:
-        rows += (
-            [[]] * bool(rows) + [[grid.caption]] * bool(grid.caption) + [grid.headers, *grid.rows]
-        )
-    rows += [[]] * bool(layout.notes) + [[note] for note in layout.notes]
+        caption = [[grid.caption]] if grid.caption else []
+        sections.append([*caption, grid.headers, *grid.rows])
+    sections.append([[note] for note in layout.notes])
+    # An empty row parts the sections.
+    rows = [row for section in sections if section for row in ([], *section)][1:]
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([list(map(text, row)) for row in rows])
     return buffer.getvalue()

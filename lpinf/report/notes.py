@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 from lpinf._causes import Cause, Flags
 from lpinf._types import Floats
-from lpinf.report.description import Description
+from lpinf.bandwidth.choice import Bandwidths
+from lpinf.estimation.estimates import Estimates
+from lpinf.report.description import Description, Fit
 from lpinf.report.formatting import name_points
 
 
@@ -207,7 +209,7 @@ def flag_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
     if clauses:
         text = f"Mass points or gaps in {data.names.x}: {'; '.join(clauses)}."
         notes.append(Note("MASS_POINTS", text, MassPointsWarning))
-    return [n for n in notes if about.check_mass_points or n.category is not MassPointsWarning]
+    return [n for n in notes if settings.check_mass_points or n.category is not MassPointsWarning]
 
 
 def call_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
@@ -236,6 +238,16 @@ def call_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
     return notes + flag_notes(flags, points, about)
 
 
+def fit_notes(fit: Fit[Estimates]) -> list[Note]:
+    """Return the notes of the call that made a fit."""
+    return call_notes(fit.estimates.flags, fit.estimates.points, fit.about)
+
+
+def selection_notes(found: list[Bandwidths], points: Floats, about: Description) -> list[Note]:
+    """Return the notes of a call that ran one selector or several."""
+    return merge_notes((one.name, call_notes(one.flags, points, about)) for one in found)
+
+
 def merge_notes(labelled: Iterable[tuple[str, list[Note]]]) -> list[Note]:
     """Join the notes of several groups or selectors into one for each cause."""
     parts = list(labelled)
@@ -245,7 +257,7 @@ def merge_notes(labelled: Iterable[tuple[str, list[Note]]]) -> list[Note]:
         text = found[0][1].text
         if len(found) < len(parts) or any(note.text != text for _, note in found):
             text = " ".join(f"({label}) {note.text}" for label, note in found[:3])
-            text += f" Likewise in {len(found) - 3} more." * (len(found) > 3)
+            text += f" Likewise in {len(found) - 3} more." if len(found) > 3 else ""
         merged.append(Note(key, text, found[0][1].category))
     return merged
 

@@ -2,71 +2,67 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
 
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimates import Estimates
-from lpinf.report.description import Description
+from lpinf.estimation.estimator import SampleEstimates
+from lpinf.inference.intervals import Intervals
+from lpinf.report.description import Description, Facts, Fit
 from lpinf.report.formatting import format_numbers, name_points, point_labels
-from lpinf.report.layout import Grid
-from lpinf.report.notes import Note
+from lpinf.report.layout import Grid, Layout
+from lpinf.report.notes import Note, fit_notes
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
 
 _MARKS = {"ok": "", "uncertain": "?", "biased": "!"}
-_LONGEST_HEADER = 16
+_LONGEST_HEADER, _CONTROLS_SHOWN = 16, 20
 
 
-def covariance_name(about: Description) -> str:
-    """Return the name of the covariance estimator."""
-    if about.is_density:
-        return "HC0" if about.data.sample.clusters is None else "CR1"
-    return name_of(about.settings.covariance)
+def as_summary(layout: Layout) -> Summary:
+    """Return a statsmodels Summary, whose slow import waits until now."""
+    from lpinf.report.summary import TextSafeSummary
+
+    return TextSafeSummary(layout)
 
 
-def data_facts(about: Description, nobs: int, n_dropped: int) -> list[tuple[str, str]]:
+def data_facts(about: Description, n_dropped: int) -> Facts:
     """Return the facts about the variables and the rows."""
-    names, sample = about.data.names, about.data.sample
-    facts = [] if about.is_density else [("Dep. variable", names.y)]
-    facts += [
-        ("Variable" if about.is_density else "Smoothed over", names.x),
-        ("Observations", f"{nobs:,}"),
+    names = about.data.names
+    facts = [
+        *about.variables,
+        ("Observations", f"{about.nobs:,}"),
         ("Rows dropped", f"{n_dropped:,}"),
     ]
     if names.weights is not None:
         facts.append(("Weights", names.weights))
-    if sample.clusters is not None:
-        # The count would be one group's where groups are joined.
-        count = f" ({len(np.unique(sample.clusters)):,})" if nobs == sample.n else ""
-        facts.append(("Clusters", f"{names.cluster}{count}"))
+    clusters = [data.sample.clusters for data in about.datasets if data.sample.clusters is not None]
+    if clusters:
+        facts.append(
+            ("Clusters", f"{names.cluster} ({len(np.unique(np.concatenate(clusters))):,})")
+        )
     if names.controls:
         facts.append(("Controls", str(len(names.controls))))
-    if not about.is_density:
-        smoother = about.settings.smoother
-        facts += [
-            ("Degree p, bias degree q", f"{smoother.p}, {smoother.p + 1}"),
-            ("Derivative", str(smoother.deriv)),
-        ]
-    return facts
+    return facts + about.degrees
 
 
-def method_facts(
-    about: Description, estimates: Estimates, centering: str, alpha: float
-) -> list[tuple[str, str]]:
+def method_facts(fit: Fit[Estimates], alpha: float) -> Facts:
     """Return the facts about the estimator and its intervals."""
-    ratios = estimates.h / estimates.b
+    settings = fit.about.settings
+    ratios = np.array([widths.h / widths.b for widths in fit.estimates.bandwidths])
     low, high = f"{ratios.min():.3g}", f"{ratios.max():.3g}"
-    facts = [
-        ("Kernel", about.settings.smoother.kernel.name),
-        ("Bandwidth selector", about.selector),
-    ]
-    if np.isfinite(ratios).all():
-        facts.append(("rho = h/b", low if low == high else f"{low} to {high}"))
     return [
-        *facts,
-        ("Covariance", covariance_name(about)),
-        ("Interval", "robust bias-corrected" if centering == "rbc" else "conventional (US)"),
-        ("Level", f"{100 * (1 - alpha):g}%, " + ("Student's t" if about.use_t else "normal")),
+        ("Kernel", settings.smoother.kernel.name),
+        ("Bandwidth selector", fit.selector),
+        ("rho = h/b", low if low == high else f"{low} to {high}"),
+        ("Covariance", name_of(settings.covariance)),
+        ("Interval", "robust bias-corrected" if fit.centering == "rbc" else "conventional (US)"),
+        ("Level", f"{100 * (1 - alpha):g}%, " + ("Student's t" if settings.use_t else "normal")),
     ]
 
 
@@ -81,15 +77,12 @@ def interval_headers(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def points_grid(
-    about: Description,
-    estimates: Estimates,
-    centering: str,
-    limits: Floats,
-    alpha: float,
-    verdict: NDArray[np.str_] | None = None,
-) -> Grid:
-    """Return the table with a row for each point."""
+def points_table(fit: Fit[Estimates], alpha: float) -> tuple[Grid, list[Note]]:
+    """Return the table with a row for each point, and the notes on its marks."""
+    about, estimates, centering = fit.about, fit.estimates, fit.centering
+    limits, diagnosis = fit.intervals.limits(alpha / 2), fit.diagnose(alpha)
+    # A point with no interval has its own note.
+    verdict = np.where(np.isnan(fit.intervals.se), "ok", diagnosis.verdict)
     se = {key: np.sqrt(variance) for key, variance in estimates.variance.items()}
     count = len(estimates.points)
     # Estimates and limits are formatted together, so that they show the same decimals.
@@ -100,10 +93,9 @@ def points_grid(
     us, rbc, lower, upper = (texts[k * count : (k + 1) * count] for k in range(4))
     errors = format_numbers(np.concatenate([se["us"], se["rbc"]]), digits=3)
     columns = [(x_header(about), point_labels(about.data.axis, estimates.points))]
-    if np.isfinite(estimates.h).all():
-        columns.append(
-            ("h (days)" if about.data.axis.is_time else "h", format_numbers(estimates.h, digits=3))
-        )
+    if len(estimates.bandwidths) == 1:
+        h = format_numbers(estimates.bandwidths[0].h, digits=3)
+        columns.append(("h (days)" if about.data.axis.is_time else "h", h))
     columns += [
         ("N", [str(size) for size in estimates.size]),
         ("Estimate", us),
@@ -112,25 +104,56 @@ def points_grid(
         ("Robust SE", errors[count:]),
         *zip(interval_headers(alpha), (lower, upper), strict=True),
     ]
-    if verdict is not None and np.any(verdict != "ok"):
+    if np.any(verdict != "ok"):
         columns.append(("", [_MARKS[word] for word in verdict]))
+    return Grid.of_columns(columns), _coverage_notes(fit, verdict, diagnosis.predicted)
+
+
+def _controls_grid(names: list[str], found: Intervals, alpha: float) -> Grid:
+    limits, t, pvalues, rows = found.limits(alpha / 2), found.statistic(), found.pvalues(), []
+    for k, name in enumerate(names[:_CONTROLS_SHOWN]):
+        coef, *ends = format_numbers(np.append(found.value[k], limits[k]), np.full(3, found.se[k]))
+        (error,) = format_numbers(found.se[k : k + 1], digits=3)
+        rows.append([name, coef, error, f"{t[k]:.2f}", f"{pvalues[k]:.3f}", *ends])
+    letter = "z" if found.dof is None else "t"
     return Grid(
-        [header for header, _ in columns],
-        [list(row) for row in zip(*(c for _, c in columns), strict=True)],
+        ["Control", "Coef.", "Std. err.", letter, f"P>|{letter}|", *interval_headers(alpha)], rows
     )
 
 
-def coverage_notes(
-    about: Description, points: Floats, verdict: NDArray[np.str_], predicted: Floats
+def sample_notes(fit: Fit[SampleEstimates]) -> list[Note]:
+    """Return what a reader must know of one sample's estimates, their coverage aside."""
+    data, notes = fit.about.data, []
+    if data.names.controls:
+        hidden = len(data.names.controls) - _CONTROLS_SHOWN
+        more = f" {hidden} more are in .controls." if hidden > 0 else ""
+        notes.append(Note("CONTROLS", "The curve is at the sample mean of the controls." + more))
+    if data.axis.is_time and fit.about.settings.smoother.deriv:
+        notes.append(Note("DAYS", "Derivatives are per day."))
+    return notes + fit_notes(fit)
+
+
+def sample_tables(fit: Fit[SampleEstimates], alpha: float) -> tuple[list[Grid], list[Note]]:
+    """Return the tables of one sample's points and of its controls, and all its notes."""
+    (grid, doubts), controls = points_table(fit, alpha), fit.estimates.estimator.controls
+    grids = [grid]
+    if controls is not None:
+        found = Intervals.of_controls(controls, fit.about.settings.use_t)
+        grids.append(_controls_grid(fit.about.data.names.controls, found, alpha))
+    return grids, sample_notes(fit) + doubts
+
+
+def _coverage_notes(
+    fit: Fit[Estimates], verdict: NDArray[np.str_], predicted: Floats
 ) -> list[Note]:
     """Return a line for each kind of interval that is in doubt, with what to try."""
     notes = []
-    best_tried = about.selector == "ce-dpi"
+    best_tried = fit.selector == "ce-dpi"
     for word, mark in _MARKS.items():
         where = verdict == word
         if not mark or not where.any():
             continue
-        place = name_points(about.data.axis, points, where)
+        place = name_points(fit.about.data.axis, fit.estimates.points, where)
         if word == "biased":
             text = (
                 f"Biased at {place}: predicted coverage is as low as {predicted[where].min():.0%}."

@@ -10,12 +10,12 @@ import pandas as pd
 from lpinf import plots
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
+from lpinf.covariance.choice import name_of
+from lpinf.estimation.estimator import Estimator
 from lpinf.report import layout, tables
 from lpinf.report.description import Description
 from lpinf.report.formatting import format_numbers, point_labels
-from lpinf.report.notes import Note, call_notes, merge_notes
-from lpinf.smoothing.kernels import UNIFORM
-from lpinf.smoothing.spans import find_span
+from lpinf.report.notes import selection_notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,25 +36,20 @@ class BandwidthReport:
     ['eval', 'h', 'b', 'selector', 'N', 'bound']
     """
 
-    def __init__(self, about: Description, points: Floats, found: list[Bandwidths]) -> None:
+    def __init__(
+        self, about: Description, estimator: Estimator, points: Floats, found: list[Bandwidths]
+    ) -> None:
         self._about, self._points, self._found = about, points, found
-
-    def _notes(self) -> list[Note]:
-        return merge_notes(
-            (widths.selector, call_notes(widths.flags, self._points, self._about))
-            for widths in self._found
-        )
+        self._estimator = estimator
 
     def _frame(self, widths: Bandwidths) -> pd.DataFrame:
-        data = self._about.data
-        kernel = UNIFORM if self._about.is_density else self._about.settings.smoother.kernel
         return pd.DataFrame(
             {
-                "eval": data.axis.index(self._points),
+                "eval": self._about.data.axis.index(self._points),
                 "h": widths.h,
                 "b": widths.b,
-                "selector": widths.selector,
-                "N": find_span(data.sample, kernel, self._points, widths.h).size,
+                "selector": widths.name,
+                "N": self._estimator.span(self._points, widths.h).size,
                 "bound": np.where(widths.at_floor, "floor", np.where(widths.at_cap, "cap", "")),
                 "bias_constant": widths.bias_constant,
                 "variance_constant": widths.variance_constant,
@@ -72,17 +67,16 @@ class BandwidthReport:
 
     def _layout(self) -> layout.Layout:
         about, data = self._about, self._about.data
-        facts = tables.data_facts(about, data.sample.n, data.n_dropped)
+        facts = tables.data_facts(about, data.n_dropped)
         facts += [
             ("Kernel", about.settings.smoother.kernel.name),
-            ("Covariance", tables.covariance_name(about)),
+            ("Covariance", name_of(about.settings.covariance)),
         ]
         if data.axis.is_time:
             facts.append(("Unit of h and b", "days"))
-        labels = point_labels(data.axis, self._points)
         if len(self._found) == 1:
             frame = self.to_frame()
-            facts.append(("Bandwidth selector", self._found[0].selector))
+            facts.append(("Bandwidth selector", self._found[0].name))
             columns = {name: format_numbers(frame[name].to_numpy()) for name in ("h", "b")}
             columns |= {"N": [str(size) for size in frame["N"]], "Bound": list(frame["bound"])}
             for name in ("bias_constant", "variance_constant"):
@@ -95,29 +89,22 @@ class BandwidthReport:
             parts = [
                 (
                     f"Bandwidth {name}",
-                    [(w.selector, format_numbers(getattr(w, name))) for w in self._found],
+                    [(w.name, format_numbers(getattr(w, name))) for w in self._found],
                 )
                 for name in ("h", "b")
             ]
-        grids = [
-            layout.Grid(
-                [tables.x_header(about), *(header for header, _ in part)],
-                [list(row) for row in zip(labels, *(cells for _, cells in part), strict=True)],
-                caption,
-            )
-            for caption, part in parts
-        ]
-        return layout.Layout(
-            "Bandwidth selection", facts, grids, [note.text for note in self._notes()]
-        )
+        points = tables.x_header(about), point_labels(data.axis, self._points)
+        grids = [layout.Grid.of_columns([points, *part], caption) for caption, part in parts]
+        notes = [note.text for note in selection_notes(self._found, self._points, about)]
+        return layout.Layout("Bandwidth selection", facts, grids, notes)
 
     def summary(self) -> Summary:
         """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
-        return self._layout().as_summary()
+        return tables.as_summary(self._layout())
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw each selector's h against x, and return the Figure. Needs matplotlib."""
-        widths = {found.selector: found.h for found in self._found}
+        widths = {found.name: found.h for found in self._found}
         return plots.draw_bandwidths(
             plots.axes_for(ax), self._about.data.axis, self._points, widths
         )

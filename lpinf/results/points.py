@@ -1,66 +1,62 @@
-"""What every result offers: estimates by point, intervals, bands and tests."""
+"""What every result offers: estimates by point, intervals, bands, tests and diagnostics."""
 
 from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lpinf import _checks, plots
-from lpinf._types import Floats, Mask
+from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
-from lpinf.data.restrictions import read_restrictions
 from lpinf.estimation.estimates import Estimates
-from lpinf.inference import joint
-from lpinf.report.description import Description
-from lpinf.report.formatting import name_points, point_labels
-from lpinf.report.layout import Layout
+from lpinf.inference.joint import JointTest, band_limits, sup_t_test
+from lpinf.report.description import Fit
+from lpinf.report.formatting import point_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
     from statsmodels.stats.contrast import ContrastResults
-
-Result = TypeVar("Result", bound="PointResults")
+    from typing_extensions import Self
 
 
 class PointResults(ABC):
     """Estimates at several points, of one centering."""
 
-    def __init__(self, estimates: Estimates, about: Description, centering: str) -> None:
-        self._estimates, self._about, self._centering = estimates, about, centering
+    def __init__(self, fit: Fit[Estimates]) -> None:
+        self._fit, self._about = fit, fit.about
 
-    def _with_centering(self: Result, centering: str) -> Result:
-        other = copy.copy(self)
-        other._centering = centering
-        return other
+    def _with_centering(self, centering: str) -> Self:
+        return type(self)(replace(self._fit, centering=centering))
 
     @property
-    def us(self: Result) -> Result:
+    def us(self) -> Self:
         """The result without bias correction, at the same bandwidths."""
         return self._with_centering("us")
 
     @property
-    def rbc(self: Result) -> Result:
+    def rbc(self) -> Self:
         """The result with robust bias correction, at the same bandwidths."""
         return self._with_centering("rbc")
 
     @property
     def centering(self) -> str:
         """``"rbc"`` or ``"us"``."""
-        return self._centering
+        return self._fit.centering
 
     @cached_property
     def model(self) -> Any:
         """The model, whose ``exog_names`` label the points, as ``summary_col`` expects."""
-        model, axis = copy.copy(self._about.model), self._about.data.axis
+        model, axis = copy.copy(self._fit.model), self._about.data.axis
         names = pd.Series(
-            [f"{axis.name} = {text}" for text in point_labels(axis, self._estimates.points)]
+            [f"{axis.name} = {text}" for text in point_labels(axis, self._fit.estimates.points)]
         )
         repeats = names.groupby(names).cumcount()
         model.exog_names = [
@@ -72,17 +68,17 @@ class PointResults(ABC):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return self._about.data.sample.n
+        return self._about.nobs
 
     @property
     def n_dropped(self) -> int:
         """The number of rows dropped for missing values."""
-        return self._about.data.n_dropped
+        return self._about.n_dropped
 
     @property
     def use_t(self) -> bool:
         """Whether inference uses Student's t, with each point's own degrees of freedom."""
-        return self._about.use_t
+        return self._about.settings.use_t
 
     @property
     def vce(self) -> str:
@@ -92,28 +88,11 @@ class PointResults(ABC):
     @property
     def bwselect(self) -> str:
         """The name of the bandwidth selector, or ``"manual"``."""
-        return self._about.selector
+        return self._fit.selector
 
     @property
     def _index(self) -> pd.Index[Any]:
-        return self._about.data.axis.index(self._estimates.points)
-
-    @property
-    def _value(self) -> Floats:
-        return self._estimates.value[self._centering]
-
-    @property
-    def _se(self) -> Floats:
-        return np.sqrt(self._estimates.variance[self._centering])
-
-    @property
-    def _dof(self) -> Floats | None:
-        return self._estimates.dof(self._centering) if self.use_t else None
-
-    @property
-    def _t(self) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self._value / self._se
+        return self._about.data.axis.index(self._fit.estimates.points)
 
     def _series(self, values: Floats) -> pd.Series[float]:
         return pd.Series(values, self._index, copy=True)
@@ -121,29 +100,25 @@ class PointResults(ABC):
     @property
     def params(self) -> pd.Series[float]:
         """The estimates, by evaluation point. Under RBC they are bias-corrected."""
-        return self._series(self._value)
+        return self._series(self._fit.intervals.value)
 
     @property
     def bse(self) -> pd.Series[float]:
         """The standard errors of `params`."""
-        return self._series(self._se)
+        return self._series(self._fit.intervals.se)
 
     @property
     def tvalues(self) -> pd.Series[float]:
         """`params` over `bse`."""
-        return self._series(self._t)
+        return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.Series[float]:
         """Two-sided p-values against a true value of 0."""
-        return self._series(2 * joint.upper_tail(np.abs(self._t), self._dof))
+        return self._series(self._fit.intervals.pvalues())
 
     def _alpha(self, alpha: float | None) -> float:
         return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
-
-    def _limits(self, tail: float) -> Floats:
-        margin = joint.critical_value(tail, self._dof) * self._se
-        return np.column_stack([self._value - margin, self._value + margin])
 
     def conf_int(self, alpha: float | None = None, alternative: str = "two-sided") -> pd.DataFrame:
         """Return pointwise confidence intervals, in columns 0 and 1.
@@ -156,7 +131,7 @@ class PointResults(ABC):
             ``"larger"`` gives a lower bound, and ``"smaller"`` an upper one.
         """
         side = _checks.choice("alternative", alternative, ("two-sided", "larger", "smaller"))
-        limits = self._limits(self._alpha(alpha) / (2 if side == "two-sided" else 1))
+        limits = self._fit.intervals.limits(self._alpha(alpha) / (2 if side == "two-sided" else 1))
         if side != "two-sided":
             column, bound = (1, np.inf) if side == "larger" else (0, -np.inf)
             limits[~np.isnan(limits[:, column]), column] = bound
@@ -164,12 +139,13 @@ class PointResults(ABC):
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row per point, with nprobust's columns and this centering's interval."""
-        found, limits = self._estimates, self._limits(self._alpha(None) / 2)
+        found, limits = self._fit.estimates, self._fit.intervals.limits(self._alpha(None) / 2)
+        widths, *others = found.bandwidths
         return pd.DataFrame(
             {
                 "eval": self._index,
-                "h": found.h,
-                "b": found.b,
+                "h": np.nan if others else widths.h,
+                "b": np.nan if others else widths.b,
                 "N": found.size,
                 "tau_us": found.value["us"],
                 "tau_bc": found.value["rbc"],
@@ -180,24 +156,9 @@ class PointResults(ABC):
             }
         )
 
-    def _check_matrix_size(self) -> None:
-        count = len(self._estimates.points)
-        if count > _checks.MAX_COVARIANCE_POINTS:
-            raise ValueError(
-                f"A covariance matrix of {count:,} points is above the limit of "
-                f"{_checks.MAX_COVARIANCE_POINTS:,}. Evaluate at fewer points."
-            )
-
-    def _covariance(self) -> Floats:
-        self._check_matrix_size()
-        return self._estimates.covariance(self._centering)
-
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of `params`."""
-        return pd.DataFrame(self._covariance(), self._index, self._index, copy=True)
-
-    def _largest_draws(self, seed: int) -> Floats:
-        return joint.largest_of_normals(self._covariance(), _checks.integer("seed", seed, 0))
+        return pd.DataFrame(self._fit.covariance(), self._index, self._index, copy=True)
 
     def conf_band(self, alpha: float | None = None, seed: int = 0) -> pd.DataFrame:
         """Return a band that covers the curve at all evaluation points at once.
@@ -214,45 +175,18 @@ class PointResults(ABC):
         This is the sup-t band. With ``use_t``, each point takes the t quantile whose tail
         probability is that of the normal critical value.
         """
-        alpha = self._alpha(alpha)
-        draws = self._largest_draws(seed)
-        tail = float(joint.upper_tail(np.quantile(draws, [1 - alpha]), None)[0])
-        # The band lies between the pointwise interval and Bonferroni's, whatever the draws.
-        tail = float(np.clip(tail, alpha / 2 / max(int(np.sum(self._se > 0)), 1), alpha / 2))
-        return pd.DataFrame(self._limits(tail), self._index, [0, 1])
+        alpha, seed = self._alpha(alpha), _checks.integer("seed", seed, 0)
+        limits = band_limits(self._fit.intervals, self._fit.covariance(), alpha, seed)
+        return pd.DataFrame(limits, self._index, [0, 1])
 
-    def joint_test(self, seed: int = 0) -> joint.JointTest:
+    def joint_test(self, seed: int = 0) -> JointTest:
         """Test that the curve is 0 at every point, by the largest absolute t statistic.
 
         It rejects when `conf_band` excludes 0 somewhere, and suits a fine grid or few clusters
         better than `wald_test` does. Points with no standard error are left out.
         """
-        usable = self._se > 0
-        if not usable.any():
-            raise ValueError("No point has a positive standard error, so there is nothing to test.")
-        size = np.abs(self._t)
-        smallest_tail = joint.upper_tail(size, self._dof)[usable].min()
-        pvalue = np.mean(self._largest_draws(seed) >= joint.critical_value(smallest_tail, None))
-        pvalue = np.clip(pvalue, 2 * smallest_tail, 2 * smallest_tail * usable.sum())
-        return joint.JointTest(float(size[usable].max()), float(pvalue))
-
-    def _contrast(self, r_matrix: Any) -> tuple[Floats, Floats, Floats, Mask]:
-        """Return R theta, q, the covariance of R theta, and which points each row involves."""
-        self._check_matrix_size()
-        matrix, target = read_restrictions(r_matrix, len(self._value))
-        used = (matrix != 0).any(axis=0)
-        lacking = used & np.isnan(self._se)
-        if lacking.any():
-            where = name_points(self._about.data.axis, self._estimates.points, lacking)
-            raise ValueError(f"The test involves {where}, where there is no standard error.")
-        weights = matrix[:, used]
-        covariance = weights @ self._covariance()[np.ix_(used, used)] @ weights.T
-        if np.any(np.diag(covariance) <= 1e-14 * (np.abs(weights) @ self._se[used]) ** 2):
-            raise ValueError("A restriction has a standard error of 0, so it cannot be tested.")
-        return weights @ self._value[used], target, covariance, matrix != 0
-
-    def _least_dof(self, involved: Mask) -> float | None:
-        return None if self._dof is None else float(self._dof[involved.any(axis=0)].min())
+        seed = _checks.integer("seed", seed, 0)
+        return sup_t_test(self._fit.intervals, self._fit.covariance(), seed)
 
     def t_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear restrictions on `params`, each by itself.
@@ -265,63 +199,94 @@ class PointResults(ABC):
 
         Notes
         -----
-        With ``use_t``, the degrees of freedom are the fewest among the points involved.
+        With ``use_t``, each restriction has the fewest degrees of freedom among its own points.
         """
-        from statsmodels.stats.contrast import ContrastResults
+        from lpinf.results.contrasts import t_test
 
-        effect, target, covariance, involved = self._contrast(r_matrix)
-        sd, dof = np.sqrt(np.diag(covariance)), self._least_dof(involved)
-        if dof is None:
-            return ContrastResults(
-                effect=effect, statistic=(effect - target) / sd, sd=sd, distribution="norm"
-            )
-        return ContrastResults(effect=effect, t=(effect - target) / sd, sd=sd, df_denom=dof)
+        return t_test(self._fit, r_matrix)
 
     def wald_test(self, r_matrix: Any = None) -> ContrastResults:
         """Test linear restrictions on `params` jointly; by default, that all are 0.
 
-        `r_matrix` is as in `t_test`. Redundant restrictions are left out. The statistic is
-        chi-squared, or F with ``use_t``. For many points or few clusters, prefer `joint_test`.
+        `r_matrix` is as in `t_test`. Redundant restrictions are left out, and contradictory ones
+        refused. The statistic is chi-squared, or F with ``use_t``. For many points or few clusters,
+        prefer `joint_test`.
         """
-        from statsmodels.stats.contrast import ContrastResults
+        from lpinf.results.contrasts import wald_test
 
-        self._check_matrix_size()
-        every = (
-            np.eye(len(self._value))[~np.isnan(self._se) | np.isnan(self._se).all()]
-            if r_matrix is None
-            else r_matrix
+        return wald_test(self._fit, r_matrix)
+
+    def coverage_error(self, tau: float = 0.5) -> pd.DataFrame:
+        """Estimate how often each interval of `conf_int` covers the truth.
+
+        Parameters
+        ----------
+        tau : float
+            The weight of over-coverage in ``loss``; under-coverage has weight 1 - tau.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point, with these columns.
+
+            ``predicted_coverage``
+                An estimate: the manual's page on coverage says how good.
+            ``verdict``
+                ``"ok"`` if that is within 5 points of the level. Otherwise ``"biased"`` if the
+                data show the bias, and ``"uncertain"`` if not.
+            ``coverage_error``, ``studentization``, ``bias``, ``interaction``
+                Predicted minus nominal coverage, and the three parts that sum to it.
+            ``bias_ratio``
+                The bias over the standard error: its root mean square, with its sign.
+            ``n_eff``, ``dof``
+                The number of equally weighted rows that would be as informative about the
+                variance, and Satterthwaite's degrees of freedom.
+            ``boundary``, ``zeta``, ``rate``
+                Whether an end of the data cuts the window; the bias exponent there; and the a of
+                the best attainable coverage error, n^(-a).
+            ``loss``
+                The check loss of the coverage error.
+        """
+        tau, alpha = _checks.fraction("tau", tau), self._alpha(None)
+        found, centering = self._fit.estimates, self.centering
+        diagnosis, zeta = self._fit.diagnose(alpha), found.bias_exponent(centering)
+        error = diagnosis.predicted - (1 - alpha)
+        return pd.DataFrame(
+            {
+                "predicted_coverage": diagnosis.predicted,
+                "verdict": diagnosis.verdict,
+                "coverage_error": error,
+                "studentization": diagnosis.parts.studentization,
+                "bias": diagnosis.parts.bias,
+                "interaction": diagnosis.parts.interaction,
+                "bias_ratio": diagnosis.bias_ratio,
+                "n_eff": found.studentization(centering).n_eff,
+                "dof": found.dof(centering),
+                "boundary": found.boundary,
+                "zeta": zeta,
+                "rate": zeta / (zeta + 1),
+                "loss": error * (tau - (error < 0)),
+            },
+            self._index,
         )
-        effect, target, covariance, involved = self._contrast(every)
-        (statistic, rank), dof = (
-            joint.wald_statistic(effect - target, covariance),
-            self._least_dof(involved),
-        )
-        if dof is None:
-            return ContrastResults(
-                chi2=statistic,
-                statistic=statistic,
-                df_denom=rank,
-                distribution="chi2",
-                distargs=(rank,),
-            )
-        return ContrastResults(F=statistic / rank, df_denom=dof, df_num=rank)
 
     @abstractmethod
-    def _layout(self, alpha: float) -> Layout: ...
-
     def summary(self, alpha: float | None = None) -> Summary:
         """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
-        return self._layout(self._alpha(alpha)).as_summary()
 
     def _backdrop(self) -> plots.Backdrop | None:
         """Return the data to draw behind the curve."""
         return None
 
-    def _quantity(self) -> str:
-        return self._about.quantity
-
-    def _compared_with_zero(self) -> bool:
-        return self._about.settings.smoother.deriv > 0
+    def plot_coverage(self, ax: Axes | None = None) -> Figure:
+        """Draw each point's predicted coverage and verdict, and return the Figure."""
+        axes, alpha = plots.axes_for(ax), self._alpha(None)
+        found, axis, points = (
+            self._fit.diagnose(alpha),
+            self._about.data.axis,
+            self._fit.estimates.points,
+        )
+        return plots.draw_coverage(axes, axis, points, found.predicted, found.verdict, 1 - alpha)
 
     def plot(
         self,
@@ -355,7 +320,9 @@ class PointResults(ABC):
         with_data = not plots.count_curves(axes) if data is None else _checks.flag("data", data)
         limits = self.conf_band(alpha) if band else self.conf_int(alpha)
         kind = f"{100 * (1 - alpha):g}% " + ("simultaneous band" if band else "pointwise interval")
-        curve = plots.CurveView(self._estimates.points, self._value, limits.to_numpy(), kind)
+        curve = plots.CurveView(
+            self._fit.estimates.points, self._fit.intervals.value, limits.to_numpy(), kind
+        )
         plots.draw_curve(
             axes,
             self._about.data.axis,
@@ -364,14 +331,14 @@ class PointResults(ABC):
             self._about.label if label is None else label,
             color,
         )
-        return plots.finish(
-            axes, self._about.data.axis, self._quantity(), self._compared_with_zero()
-        )
+        against_zero = self._about.settings.smoother.deriv > 0 or len(self._about.datasets) > 1
+        return plots.finish(axes, self._about.data.axis, self._about.quantity, against_zero)
 
     def __repr__(self) -> str:
-        count = len(self._estimates.points)
+        count = len(self._fit.estimates.points)
+        points = "1 point" if count == 1 else f"{count} points"
         return (
-            f"<{type(self).__name__}: {self._quantity()}, {count} point{'s' * (count != 1)} of "
-            f"{self._about.data.names.x}, n={self.nobs}, {self._centering.upper()}, "
+            f"<{type(self).__name__}: {self._about.quantity}, {points} of "
+            f"{self._about.data.names.x}, n={self.nobs}, {self.centering.upper()}, "
             f"{self.bwselect}, {self.vce}; see .summary()>"
         )

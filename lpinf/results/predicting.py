@@ -1,51 +1,79 @@
-"""Results that can be evaluated again, at new values of x."""
+"""Results from one sample, which can be evaluated again at new values of x."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lpinf import plots
 from lpinf._causes import Cause
 from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import Bandwidths
-from lpinf.estimation.estimates import Fit
-from lpinf.estimation.plan import BandwidthPlan
-from lpinf.report.description import Description
+from lpinf.bandwidth.protocol import Selector
+from lpinf.estimation.estimator import Estimator, SampleEstimates
+from lpinf.inference.intervals import Intervals
+from lpinf.report import tables
+from lpinf.report.description import Fit
+from lpinf.report.layout import Layout
 from lpinf.report.notes import flag_notes, warn
-from lpinf.results.fitted import FittedResults
+from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.results.intervals import Prediction
+from lpinf.results.points import PointResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
 
 
-class PredictingResults(FittedResults):
-    """A fit that keeps the way in which its bandwidths were found."""
+class SampleResults(PointResults):
+    """What curves and densities share."""
 
-    def __init__(
-        self, estimates: Fit, about: Description, widths: Bandwidths, plan: BandwidthPlan
-    ) -> None:
-        super().__init__(estimates, about, widths)
-        self._plan = plan
+    _fit: Fit[SampleEstimates]
 
-    @abstractmethod
-    def _values_at(self, points: Floats, deriv: int) -> Floats:
-        """Return the estimates at distinct, sorted points."""
+    @property
+    def _estimator(self) -> Estimator:
+        return self._fit.estimates.estimator
 
-    @abstractmethod
-    def _estimates_at(self, points: Floats, controls: Floats | None) -> Fit:
-        """Return them with their variances, at any points and values of the controls."""
+    def summary(self, alpha: float | None = None) -> Summary:
+        """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+        fit, alpha = self._fit, self._alpha(alpha)
+        facts = tables.data_facts(fit.about, self.n_dropped) + tables.method_facts(fit, alpha)
+        grids, notes = tables.sample_tables(fit, alpha)
+        return tables.as_summary(
+            Layout(fit.about.title, facts, grids, [note.text for note in notes])
+        )
 
-    def _effect_of(self, controls: Floats) -> Floats | float:
-        return 0.0
+    def bandwidth_report(self, bwselect: str | Selector | None = None) -> BandwidthReport:
+        """Return this fit's bandwidths, or those of another selector, or of ``"all"``."""
+        points, found = self._fit.estimates.points, self._fit.estimates.bandwidths
+        if bwselect is not None:
+            found = self._estimator.compare(bwselect, points, self.centering)
+        return BandwidthReport(self._about, self._estimator, points, found)
+
+    def plot_bandwidths(self, ax: Axes | None = None) -> Figure:
+        """Draw the h of every selector against x, and return the Figure. Needs matplotlib."""
+        axes, points = plots.axes_for(ax), self._fit.estimates.points
+        widths = {one.name: one.h for one in self._estimator.compare("all", points, self.centering)}
+        used = f"{self.bwselect} (used)", self._fit.estimates.widths.h
+        return plots.draw_bandwidths(axes, self._about.data.axis, points, widths, used)
 
     def _bandwidths_at(self, points: Floats) -> Bandwidths:
-        if not self._plan.extends_to_new_points:
+        settings = self._about.settings
+        if any(own is not None and np.ptp(own) > 0 for own in (settings.h, settings.b)):
             raise ValueError(
                 "h or b was given point by point, so there is none for other points. Fit again "
                 "with one bandwidth or a selector, or with the new points as eval."
             )
-        return self._plan.resolve(self._sample, self._about.settings, points)[0]
+        return self._estimator.bandwidths(self._fit.estimates.widths.selector, points)
+
+    def _values_at(self, points: Floats, deriv: int) -> Floats:
+        values = self._estimator.values(points, self._bandwidths_at(points), self.centering, deriv)
+        warn(flag_notes(self._estimator.range_flags(points, values), points, self._about))
+        return values
 
     def _read_new(self, new: Any) -> tuple[Floats, Floats | None, Mask, pd.Index[Any]]:
         """Return x and the controls of the complete rows, which rows those are, and all labels."""
@@ -87,24 +115,21 @@ class PredictingResults(FittedResults):
         if len(x):
             points, back = np.unique(x, return_inverse=True)
             values[complete] = self._values_at(points, self._about.settings.smoother.deriv)[back]
-        if controls is not None:
-            values[complete] += self._effect_of(controls)
+        if controls is not None and self._estimator.controls is not None:
+            values[complete] += controls @ self._estimator.controls.gamma
         return pd.Series(values, index)
 
     def get_prediction(self, new: Any = None) -> Prediction:
         """Return the estimate at new values of x, with its standard error; see `predict`."""
         x, controls, complete, index = self._read_new(new)
-        value, se, dof = np.full((3, len(index)), np.nan)
+        rows, intervals = np.full(len(index), -1), Intervals(x, x, None)
         if len(x):
-            points, back = (
+            points, rows[complete] = (
                 np.unique(x, return_inverse=True) if controls is None else (x, np.arange(len(x)))
             )
-            found = self._estimates_at(points, controls)
+            found = self._estimator.estimate(points, self._bandwidths_at(points), controls)
             flags = {cause: where for cause, where in found.flags.items() if where is not None}
             flags.pop(Cause.USER_BANDWIDTH_FLOORED, None)
             warn(flag_notes(dict(flags), points, self._about))
-            value[complete] = found.value[self._centering][back]
-            se[complete] = np.sqrt(found.variance[self._centering])[back]
-            if self.use_t:
-                dof[complete] = found.dof(self._centering)[back]
-        return Prediction(index, value, se, dof if self.use_t else None, self._alpha(None))
+            intervals = replace(self._fit, estimates=found).intervals
+        return Prediction(intervals, rows, index, self._alpha(None))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lpinf.report.layout import Grid, Layout
+from lpinf.report.tables import as_summary
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -68,6 +69,5 @@ def summary_col(
         [str(label), *(_BARE_POINT.sub(r"\1", str(cell)) for cell in cells)]
         for label, cells in zip(table.index, table.to_numpy(), strict=True)
     ]
-    return Layout(
-        "", [], [Grid(["", *map(str, table.columns)], body)], merged.extra_txt
-    ).as_summary()
+    grid = Grid(["", *map(str, table.columns)], body)
+    return as_summary(Layout("", [], [grid], merged.extra_txt))

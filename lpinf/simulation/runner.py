@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from lpinf import _checks
 from lpinf._progress import run_tasks
 from lpinf._types import Floats
 from lpinf.data.reading import RowOptions, read_arrays
-from lpinf.models.local_poly import MODELS, LocalPoly, make_smoother
-from lpinf.models.options import FitOptions, gather
-from lpinf.results.curve import LocalPolyResults
+from lpinf.estimation.estimator import SampleEstimates
+from lpinf.models.local_poly import Regression, make_smoother
+from lpinf.models.options import FitOptions
+from lpinf.report.description import Fit
 from lpinf.simulation.designs import Design, paper_design
 from lpinf.smoothing.centering import CENTERINGS, Smoother
 
@@ -28,7 +29,7 @@ _MODEL_ARGUMENTS = {"p": None, "deriv": 0, "kernel": "epa", "centering": "rbc"}
 
 @dataclass(frozen=True)
 class _Method:
-    model: type[LocalPoly]
+    centering: str
     smoother: Smoother
     options: FitOptions
     truth: Floats
@@ -44,8 +45,9 @@ class _Method:
             )
         given = {**_MODEL_ARGUMENTS, **arguments}
         smoother = make_smoother(given["p"], given["deriv"], given["kernel"])
-        model = _checks.choice("centering", given["centering"], MODELS)
-        return cls(model, smoother, gather(FitOptions, given), design.truth(smoother.deriv))
+        centering = _checks.choice("centering", given["centering"], CENTERINGS)
+        options = FitOptions(**{name: given[name] for name in given.keys() - _MODEL_ARGUMENTS})
+        return cls(centering, smoother, options, design.truth(smoother.deriv))
 
 
 @dataclass(frozen=True)
@@ -58,19 +60,20 @@ class _Task:
     diagnostics: bool
 
 
-def _outcomes(res: LocalPolyResults, truth: Floats, diagnostics: bool) -> dict[str, Any]:
-    alpha = res._alpha(None)
-    found: dict[str, Any] = {"mean_h": res._estimates.h}
+def _outcomes(fit: Fit[SampleEstimates], truth: Floats, diagnostics: bool) -> dict[str, Any]:
+    alpha = fit.about.settings.alpha
+    found: dict[str, Any] = {"mean_h": fit.estimates.widths.h}
     for centering in CENTERINGS:
-        lower, upper = res._with_centering(centering)._limits(alpha / 2).T
+        own = fit if centering == fit.centering else replace(fit, centering=centering)
+        lower, upper = own.intervals.limits(alpha / 2).T
         found[f"coverage_{centering}"] = (lower <= truth) & (truth <= upper)
         found[f"length_{centering}"] = upper - lower
     found["coverage"], found["length"] = (
-        found[f"{key}_{res.centering}"] for key in ("coverage", "length")
+        found[f"{key}_{fit.centering}"] for key in ("coverage", "length")
     )
     found["failed"] = np.isnan(found["length"])
     if diagnostics:
-        diagnosis = res._diagnose(alpha)
+        diagnosis = fit.diagnose(alpha)
         found["predicted_coverage"] = diagnosis.predicted
         for word in _VERDICTS:
             found[f"share_{word}"] = diagnosis.verdict == word
@@ -85,10 +88,13 @@ def _run(task: _Task) -> tuple[list[str], Floats]:
     points, values = np.array(task.design.points), []
     for replication in task.replications:
         drawn = task.design.draw(np.random.default_rng([task.seed, task.n, replication]), task.n)
-        data = read_arrays(drawn["y"], drawn["x"], gather(RowOptions, drawn))
+        rows = RowOptions(weights=drawn.get("weights"), cluster=drawn.get("cluster"))
+        data = read_arrays(drawn["y"], drawn["x"], rows)
         found = [
             _outcomes(
-                m.model._of(data, m.smoother)._fit(m.options, points), m.truth, task.diagnostics
+                Regression(data, m.smoother, m.centering).fit(m.options, points),
+                m.truth,
+                task.diagnostics,
             )
             for m in task.methods
         ]

@@ -20,8 +20,9 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 class Sample:
     """Rows in order of x, all finite and of positive weight.
 
-    `y` is measured from `y_origin`, so that a large constant costs no digits. A *cell* is the
-    run of rows that share one x: cell k has the value `values[k]`, and begins at row `starts[k]`.
+    `y` is measured from `y_origin`, so that a large constant costs no digits; for a density it is
+    empty. A *cell* is the run of rows that share one x: cell k has the value `values[k]`, and
+    begins at row `starts[k]`.
     """
 
     x: Floats
@@ -38,7 +39,7 @@ class Sample:
     def from_sorted(
         cls,
         x: Floats,
-        y: Floats,
+        y: Floats | None,
         weights: Floats | None = None,
         clusters: Ints | None = None,
         n_clusters: int = 0,
@@ -55,8 +56,15 @@ class Sample:
         if weights is not None:
             weights = weights / weights.max()
             weights /= weights.mean()
-        sample = cls(x, y, 0.0, weights, clusters, n_clusters, values, starts)
-        return sample.with_response(y)
+        sample = cls(x, x[:0], 0.0, weights, clusters, n_clusters, values, starts)
+        return sample if y is None else sample.with_response(y)
+
+    def take(self, rows: Ints) -> Sample:
+        """Return some of the rows, given in order. Clusters keep their numbers."""
+        y = self.y[rows] + self.y_origin if len(self.y) else None
+        weights = None if self.weights is None else self.weights[rows]
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return Sample.from_sorted(self.x[rows], y, weights, clusters, self.n_clusters)
 
     def with_response(self, y: Floats) -> Sample:
         """Return the same rows with another y."""

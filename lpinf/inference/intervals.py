@@ -1,0 +1,73 @@
+"""The interval rule: the one place where estimates become limits and p-values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from lpinf._types import Floats
+from lpinf.estimation.controls import Controls
+from lpinf.estimation.estimates import Estimates
+
+
+def critical_value(tail: float, dof: Floats | None) -> Floats | float:
+    """Return the value that a normal or t variable exceeds with the given probability."""
+    quantile: Floats = (
+        scipy.special.ndtri(tail) if dof is None else scipy.special.stdtrit(dof, tail)
+    )
+    return -quantile
+
+
+def upper_tail(statistic: Floats, dof: Floats | None) -> Floats:
+    """Return the probability that a normal or t variable exceeds a value."""
+    tail: Floats = (
+        scipy.special.ndtr(-statistic) if dof is None else scipy.special.stdtr(dof, -statistic)
+    )
+    return tail
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The plain rule, estimate +- critical value x se: the paper's equation (12).
+
+    `dof` is None for normal critical values.
+    """
+
+    value: Floats
+    se: Floats
+    dof: Floats | None
+
+    @classmethod
+    def of(cls, estimates: Estimates, centering: str, use_t: bool) -> Intervals:
+        """Return the intervals of one centering."""
+        se, dof = (
+            np.sqrt(estimates.variance[centering]),
+            estimates.dof(centering) if use_t else None,
+        )
+        return cls(estimates.value[centering], se, dof)
+
+    @staticmethod
+    def of_controls(controls: Controls, use_t: bool) -> Intervals:
+        """Return the intervals of the controls' coefficients."""
+        se = np.sqrt(np.diag(controls.error.covariance))
+        return Intervals(controls.gamma, se, np.full(len(se), controls.dof) if use_t else None)
+
+    def margins(self, critical: Floats | float) -> tuple[Floats, Floats]:
+        """Return how far the limits lie below and above the estimate."""
+        return critical * self.se, critical * self.se
+
+    def statistic(self, null: Floats | float = 0.0) -> Floats:
+        """Return the critical value at which a limit meets `null`, with the sign of the gap."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (self.value - null) / self.se
+
+    def limits(self, tail: float) -> Floats:
+        """Return lower and upper limits, in two columns, each of which misses this often."""
+        below, above = self.margins(critical_value(tail, self.dof))
+        return np.column_stack([self.value - below, self.value + above])
+
+    def pvalues(self, null: Floats | float = 0.0) -> Floats:
+        """Return the least alpha at which a two-sided interval excludes `null`."""
+        return 2 * upper_tail(np.abs(self.statistic(null)), self.dof)

@@ -1,0 +1,68 @@
+"""Tests of linear restrictions, as statsmodels' objects. Imported on first use."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.stats.contrast import ContrastResults
+
+from lpinf._types import Floats
+from lpinf.data.restrictions import read_restrictions
+from lpinf.estimation.estimates import Estimates
+from lpinf.inference.intervals import Intervals
+from lpinf.inference.joint import CONTRADICTION, wald_statistic
+from lpinf.report.description import Fit
+from lpinf.report.formatting import name_points
+
+
+def _contrasts(fit: Fit[Estimates], matrix: Floats) -> tuple[Intervals, Floats]:
+    """Return the intervals of R theta, and its covariance."""
+    points, used = fit.intervals, (matrix != 0).any(axis=0)
+    lacking = used & np.isnan(points.se)
+    if lacking.any():
+        where = name_points(fit.about.data.axis, fit.estimates.points, lacking)
+        raise ValueError(f"The test involves {where}, where there is no standard error.")
+    weights = matrix[:, used]
+    covariance = weights @ fit.covariance()[np.ix_(used, used)] @ weights.T
+    if np.any(np.diag(covariance) <= 1e-14 * (np.abs(weights) @ points.se[used]) ** 2):
+        raise ValueError("A restriction has a standard error of 0, so it cannot be tested.")
+    dof = None if points.dof is None else np.where(matrix != 0, points.dof, np.inf).min(axis=1)
+    return Intervals(weights @ points.value[used], np.sqrt(np.diag(covariance)), dof), covariance
+
+
+def t_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
+    """Test each restriction by itself."""
+    matrix, target = read_restrictions(r_matrix, len(fit.covariance()))
+    found, _ = _contrasts(fit, matrix)
+    effect, sd, t = found.value, found.se, found.statistic(target)
+    if found.dof is None:
+        return ContrastResults(effect=effect, statistic=t, sd=sd, distribution="norm")
+    dof = found.dof if np.ptp(found.dof) else float(found.dof[0])
+    return ContrastResults(effect=effect, t=t, sd=sd, df_denom=dof)
+
+
+def wald_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
+    """Test the restrictions jointly."""
+    count, lacking = len(fit.covariance()), np.isnan(fit.intervals.se)
+    given = np.eye(count)[~lacking | lacking.all()] if r_matrix is None else r_matrix
+    matrix, target = read_restrictions(given, count)
+    found, covariance = _contrasts(fit, matrix)
+    if target.any():
+        # A point that is given twice has one value.
+        _, distinct = np.unique(fit.estimates.points, return_inverse=True)
+        size = np.abs(matrix).max(axis=1)
+        rows, wanted = matrix @ np.eye(count)[distinct] / size[:, None], target / size
+        nearest = rows @ np.linalg.lstsq(rows, wanted, rcond=None)[0]
+        if np.abs(nearest - wanted).max() > 1e-9 * np.abs(wanted).max():
+            raise ValueError(CONTRADICTION)
+    statistic, rank = wald_statistic(found.value, target, covariance)
+    if found.dof is None:
+        return ContrastResults(
+            chi2=statistic,
+            statistic=statistic,
+            df_denom=rank,
+            distribution="chi2",
+            distargs=(rank,),
+        )
+    return ContrastResults(F=statistic / rank, df_denom=float(found.dof.min()), df_num=rank)

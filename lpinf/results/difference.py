@@ -1,0 +1,68 @@
+"""Results of a difference between two groups."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lpinf._checks import MAX_COVARIANCE_POINTS
+from lpinf.estimation.difference import Difference
+from lpinf.estimation.estimator import SampleEstimates
+from lpinf.report import tables
+from lpinf.report.description import Fit
+from lpinf.report.layout import Layout
+from lpinf.report.notes import merge_notes
+from lpinf.results.points import PointResults
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+class DifferenceResults(PointResults):
+    """One group's curve minus another's, as ``GroupedResults.difference`` returns it.
+
+    It has the estimates, intervals, bands, tests, diagnostics, summary and plot of a curve.
+    ``N`` counts both groups' rows. Each group has its own bandwidths, so ``h`` and ``b`` are NaN.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
+    >>> groups = lpinf.lprobust("invest ~ value", df, eval=[200, 600], h=900, by=df.year > 1944)
+    >>> 0 <= groups.difference(True, False).joint_test().pvalue <= 1
+    True
+    """
+
+    def __init__(self, first: Fit[SampleEstimates], second: Fit[SampleEstimates]) -> None:
+        one, two = first.about, second.about
+        about = replace(
+            one,
+            quantity=f"Difference: {one.quantity}",
+            datasets=(one.data, two.data),
+            label=f"{one.label} minus {two.label}",
+        )
+        clustered = one.data.sample.clusters is not None
+        estimates = Difference.of(first.estimates, second.estimates, clustered)
+        super().__init__(Fit(about, estimates, first.centering, first.model))
+        self._groups = first, second
+
+    def _with_centering(self, centering: str) -> DifferenceResults:
+        return DifferenceResults(*(replace(fit, centering=centering) for fit in self._groups))
+
+    def summary(self, alpha: float | None = None) -> Summary:
+        """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+        fit, alpha = self._fit, self._alpha(alpha)
+        facts = tables.data_facts(fit.about, self.n_dropped) + tables.method_facts(fit, alpha)
+        grid, doubts = tables.points_table(fit, alpha)
+        notes = merge_notes(
+            (str(one.about.label), tables.sample_notes(one)) for one in self._groups
+        )
+        lines = [note.text for note in notes + doubts]
+        if np.any(self.bse > 0) and len(self.bse) <= MAX_COVARIANCE_POINTS:
+            test = self.joint_test()
+            outcome = f"largest |t| = {test.statistic:.2f}, p = {test.pvalue:.3f}"
+            lines.insert(0, f"Joint test of no difference at any point: {outcome}.")
+        return tables.as_summary(Layout(f"Difference: {fit.about.label}", facts, [grid], lines))
