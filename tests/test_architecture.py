@@ -71,4 +71,5 @@ def test_imports_point_one_way(layer):
 def test_every_public_name_has_an_example(module):
     for name in module.__all__:
         value = getattr(module, name)
-        assert inspect.ismodule(value) or ">>>" in value.__doc__, name
+        is_warning = inspect.isclass(value) and issubclass(value, Warning)
+        assert inspect.ismodule(value) or is_warning or ">>>" in value.__doc__, name

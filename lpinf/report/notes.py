@@ -17,93 +17,27 @@ from lpinf.report.formatting import name_points
 
 
 class LpinfWarning(UserWarning):
-    """The base of all of lpinf's warnings. Each is also a note under the summary.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", lpinf.LpinfWarning)
-    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=6000)
-    """
+    """The base of all of lpinf's warnings. Each is also a note under the summary."""
 
 
 class ArgumentWarning(LpinfWarning):
-    """An argument was replaced or ignored, or has labels that look like one typed twice.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", lpinf.ArgumentWarning)
-    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=800, vce="cr1")
-    """
+    """An argument was replaced or ignored, or has labels that look like one typed twice."""
 
 
 class BandwidthWarning(LpinfWarning):
-    """The ``bwcheck`` floor overrode a bandwidth, or is more than the sample has rows.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", lpinf.BandwidthWarning)
-    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=2000, h=100)
-    """
+    """The ``bwcheck`` floor overrode a bandwidth, or is more than the sample has rows."""
 
 
 class EstimationWarning(LpinfWarning):
-    """An estimate or a standard error does not exist, or is degenerate.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", lpinf.EstimationWarning)
-    ...     res = lpinf.lprobust("I(2 * income) ~ income", df, eval=800)
-    """
+    """An estimate or a standard error does not exist, or is degenerate."""
 
 
 class ExtrapolationWarning(LpinfWarning):
-    """An evaluation point lies outside the range of x, or in a wide gap.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", lpinf.ExtrapolationWarning)
-    ...     res = lpinf.lprobust("foodexp ~ income", df, eval=300)
-    """
+    """An evaluation point lies outside the range of x, or in a wide gap."""
 
 
 class MassPointsWarning(LpinfWarning):
-    """x has few distinct values, or a spike. ``masspoints="off"`` silences it.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from statsmodels.datasets import engel
-    >>> import lpinf
-    >>> df = engel.load_pandas().data
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", lpinf.MassPointsWarning)
-    ...     res = lpinf.lprobust("foodexp ~ I(income // 500)", df, eval=2, h=3)
-    """
+    """x has few distinct values, or a spike. ``masspoints="off"`` silences it."""
 
 
 @dataclass(frozen=True)
