@@ -145,7 +145,8 @@ class Tradeoff:
     """``"tradeoff"``: the paper's h_TO = H n^(-eta), on standardised x and y.
 
     H minimises `weight` times the bias term of the coverage error, plus 1 - `weight` times the
-    interval's squared length. Its constants are estimated at the ce-dpi bandwidth.
+    interval's squared length. Its constants are estimated at the ce-dpi bandwidth. The
+    formula is that of the paper's section 4.1, to the power 1 / (2 + 2 zeta + 2 deriv).
 
     Parameters
     ----------

@@ -129,7 +129,10 @@ class Expansion:
         )
 
     def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
-        """Return the bias under the pilot curve: no Taylor series, so no case for boundaries."""
+        """Return the bias under the pilot curve: no Taylor series, so no case for boundaries.
+
+        It is sum w_i m(x_i) - m^(deriv)(c), of which the paper's section 3.1 has the leading term.
+        """
         noise, pilot = estimate_noise(self.sample), regression_pilot(self.sample, self.smoother.p)
 
         def compute(windows: Windows) -> Named:

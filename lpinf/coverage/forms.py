@@ -1,6 +1,13 @@
 """The variance estimate as a quadratic form in the errors: its three invariants, in O(window).
 
-Each function takes an estimator scaled to variance 1 and returns tr(A), a'Aa and tr(A^2).
+Adjusted residuals are M e for some matrix M. With weights w, error variances v, D = diag(v)^(1/2),
+sigma^2 = sum w^2 v, and U the matrix that sums rows within units, the variance estimate over
+sigma^2 is a quadratic form in the standardised errors, with the matrix
+
+    A = D M' diag(w) U'U diag(w) M D / sigma^2.
+
+Each function takes weights scaled to sigma = 1 and returns tr(A), a'Aa and tr(A^2), for a = Dw.
+They take the place of the kernel moments in the paper's omega_4 (Theorem 1, and its appendix).
 """
 
 from __future__ import annotations
@@ -25,7 +32,9 @@ def residual_form(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the invariants for a covariance that is linear in the fit's residuals.
 
-    The covariance matrix of the units' scores is diagonal plus low rank.
+    With Q the fit's orthonormal basis, W its weights and g the adjusted weights, the units' scores
+    have the covariance S = diag(U g^2 v) - P L' - L P', which is diagonal plus low rank: here
+    L = U diag(g) Q, and P = U diag(g W v) Q - L Q'W^2 diag(v) Q / 2. tr(A^k) is tr(S^k).
     """
     windows, mass, weights = estimator.windows, estimator.fit.mass, estimator.weights
     basis = estimator.fit.basis[:, : estimator.degree + 1]

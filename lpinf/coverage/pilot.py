@@ -161,7 +161,9 @@ def _priors(size: int, intervals: int) -> tuple[tuple[float, Floats], ...]:
 def fit_pilot(basis: SplineBasis, x: Floats, y: Floats, precision: Floats) -> PilotCurve:
     """Average Gaussian-process fits over length scales and amplitudes, by marginal likelihood.
 
-    y is in units of the noise. A straight line has a flat prior.
+    y is in units of the noise. A straight line has a flat prior. Along each eigenvector of the
+    data's information I about a prior of variance a^2, with score s, the posterior has the variance
+    v = a^2 / (1 + a^2 I) and the mean v s, and the log evidence is (v s^2 - log(1 + a^2 I)) / 2.
     """
     centre = np.average(x - basis.origin, weights=precision) / basis.width
     t = (x - basis.origin) / basis.width - centre

@@ -51,7 +51,10 @@ class SharedError:
         return cls(influence, of_rows, influence.T @ influence)
 
     def added_variance(self, windows: Windows, row_scores: Floats, loading: Floats) -> Floats:
-        """Return what the shared error adds to the variance of the local scores."""
+        """Return what the shared error adds to the variance of the local scores s.
+
+        With loading l and influence f, sum (s - l'f)^2 = sum s^2 + l' (sum f f') l - 2 l' sum f s.
+        """
         cross = windows.operator(row_scores) @ self.of_rows
         return dot(loading @ self.covariance - 2 * cross, loading)
 

@@ -91,7 +91,11 @@ class Smoother:
     def weighted_sums(
         self, windows: Windows, h: Floats, b: Floats, centerings: tuple[str, ...]
     ) -> list[WeightedSum]:
-        """Return the estimators of the centerings asked for, in that order."""
+        """Return the centerings asked for, in that order: the paper's equations (6) to (8).
+
+        US has the weights w of deriv! beta_deriv in the fit of degree p at h. RBC subtracts
+        beta_(p + 1) sum w_i (x_i - c)^(p + 1), with beta from the fit of degree p + 1 at b.
+        """
         p, shared = self.p, "rbc" in centerings and np.array_equal(h, b)
         fit = LocalFit(windows, self.kernel, h, p + shared)
         scale = math.factorial(self.deriv)

@@ -66,7 +66,15 @@ def coverage_expansion(
     """Return the Edgeworth terms of the coverage error of estimate +- z se, given the x values.
 
     The variance estimate over the true variance is a quadratic form, with matrix A, in the
-    standardised errors; a holds the estimator's standardised weights.
+    standardised errors; a holds the estimator's standardised weights. The error is phi(z) z times
+    the sum of ::
+
+        d0 + c (z^2 - 1) - t2 (z^2 + 1) / 2
+           + kurtosis (z^2 - 3) / 6 - skewness^2 (z^4 + 2 z^2 - 3) / 9,
+        - bias_ratio^2,
+        2 bias_ratio skewness z^2 / 3,
+
+    which are the terms in omega_4, omega_5 and omega_6 of the paper's Corollary 1.
 
     Parameters
     ----------

@@ -56,6 +56,8 @@ def equivalent_kernel(
 ) -> Floats:
     """Return the large-sample weight that the estimator gives to a row at u = (x - c) / h.
 
+    Under RBC it is the K_rbc(u; K, rho, deriv) of the paper's section 4.2.
+
     Parameters
     ----------
     u : array_like
