@@ -118,5 +118,5 @@ def select(selector: Selector, problem: BandwidthProblem) -> Bandwidths:
         each(found.variance_constant, "variance constant"),
         np.isclose(h, problem.floor, rtol=1e-8, atol=0),
         np.isclose(h, problem.cap, rtol=1e-8, atol=0),
-        found._flags,
+        found._flags,  # noqa: SLF001
     )

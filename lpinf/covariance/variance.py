@@ -42,7 +42,7 @@ def row_scores(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floa
     fit = WindowFit(estimator.fit, estimator.degree)
     scores = estimator.weights * adjust(covariance, fit)
     scores[~estimator.identified | _is_degenerate(estimator, covariance, fit)] = np.nan
-    return scores, fit._singular
+    return scores, fit._singular  # noqa: SLF001
 
 
 def _is_degenerate(estimator: WeightedSum, covariance: BaseCovariance, fit: WindowFit) -> Mask:

@@ -104,7 +104,7 @@ class Regression(Model):
     def public(self) -> LocalPoly:
         """Return the model as users hold it."""
         kind = LocalPolyRBC if self.centering == "rbc" else LocalPolyUS
-        return kind.__new__(kind)._hold(self.data, self.smoother)
+        return kind.__new__(kind)._hold(self.data, self.smoother)  # noqa: SLF001
 
 
 class LocalPoly:
@@ -150,7 +150,7 @@ class LocalPoly:
         """Build the model from a formula; the arguments are those of `lprobust`."""
         smoother = make_smoother(p, deriv, kernel)
         rows = RowOptions(weights=weights, cluster=cluster, subset=subset, missing=missing)
-        return cls.__new__(cls)._hold(
+        return cls.__new__(cls)._hold(  # noqa: SLF001
             read_formula(formula, data, rows, caller_namespace(1)), smoother
         )
 

@@ -199,7 +199,7 @@ def merge_notes(labelled: Iterable[tuple[str, list[Note]]]) -> list[Note]:
 def warn(notes: Iterable[Note]) -> None:
     """Raise the notes that are warnings, at the line that called lpinf."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = sys._getframe(), 1
+    frame, level = sys._getframe(), 1  # noqa: SLF001
     while frame.f_back is not None and (
         frame.f_code.co_filename.startswith(package)
         or frame.f_globals.get("__name__") == "functools"
