@@ -134,6 +134,8 @@ class BaseCovariance(ABC):
         Whether residuals are scaled up for the degrees of freedom that controls use.
     leverage_power : float
         If not 0, the controls' own residuals are divided by this power of 1 - leverage.
+    serial : bool
+        Whether scores at nearby values of x are taken to be correlated, as under HAC.
 
     Examples
     --------
@@ -154,6 +156,7 @@ class BaseCovariance(ABC):
     pseudo_inverse = False
     counts_parameters = True
     leverage_power = 0.0
+    serial = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

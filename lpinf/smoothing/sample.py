@@ -22,7 +22,7 @@ class Sample:
 
     `y` is measured from `y_origin`, so that a large constant costs no digits; for a density it is
     empty. A *cell* is the run of rows that share one x: cell k has the value `values[k]`, and
-    begins at row `starts[k]`.
+    begins at row `starts[k]`. Of two-way clusters, `clusters` is the dimension that has fewer.
     """
 
     x: Floats
@@ -33,6 +33,7 @@ class Sample:
     n_clusters: int
     values: Floats
     starts: Ints
+    second_clusters: Ints | None = None
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -43,6 +44,7 @@ class Sample:
         weights: Floats | None = None,
         clusters: Ints | None = None,
         n_clusters: int = 0,
+        second_clusters: Ints | None = None,
     ) -> Sample:
         """Build a sample; values of x that differ only by rounding become ties."""
         gaps = np.diff(x)
@@ -56,7 +58,7 @@ class Sample:
         if weights is not None:
             weights = weights / weights.max()
             weights /= weights.mean()
-        sample = cls(x, x[:0], 0.0, weights, clusters, n_clusters, values, starts)
+        sample = cls(x, x[:0], 0.0, weights, clusters, n_clusters, values, starts, second_clusters)
         return sample if y is None else sample.with_response(y)
 
     def take(self, rows: Ints) -> Sample:
@@ -64,7 +66,8 @@ class Sample:
         y = self.y[rows] + self.y_origin if len(self.y) else None
         weights = None if self.weights is None else self.weights[rows]
         clusters = None if self.clusters is None else self.clusters[rows]
-        return Sample.from_sorted(self.x[rows], y, weights, clusters, self.n_clusters)
+        second = None if self.second_clusters is None else self.second_clusters[rows]
+        return Sample.from_sorted(self.x[rows], y, weights, clusters, self.n_clusters, second)
 
     def with_response(self, y: Floats) -> Sample:
         """Return the same rows with another y."""
