@@ -11,7 +11,8 @@ import pandas as pd
 
 from lpinf._checks import MAX_POINTS, show
 from lpinf._types import Floats
-from lpinf.data.columns import as_series, is_text, tidy, to_numbers
+from lpinf.data.columns import as_series, distinct_values, is_text, tidy, to_numbers
+from lpinf.data.values import Value
 
 _DAY = np.timedelta64(86_400, "s")
 
@@ -32,6 +33,66 @@ def check_point_count(values: Any, name: str) -> None:
         raise ValueError(f"{name} has {len(values):,} points, above the limit of {MAX_POINTS:,}.")
 
 
+def _check_one_format(column: pd.Series[Any], name: str) -> None:
+    """Refuse dates of which pandas would read some day first, and others month first."""
+    texts = column.astype(str).str.extract(r"^\s*(\d\d?)[-/. ](\d\d?)[-/. ]\d").dropna()
+    first, second = texts.to_numpy(dtype=int).T
+    if (first > 12).any() and ((first <= 12) & (first != second)).any():
+        raise ValueError(
+            f"{name} has dates that start with the day, and others that may start with the month. "
+            "Write them as '2020-03-31', or convert them with pd.to_datetime(..., dayfirst=True)."
+        )
+
+
+def _times(column: pd.Series[Any], like: Any, name: str, holder: str) -> pd.Series[Any]:
+    """Return a tidy column as durations, or as dates in the time zone of `like`."""
+    dates = isinstance(like, pd.Timestamp)
+    wanted = "dates, such as '2020-03-31'" if dates else "durations, such as '3 days'"
+    problem = ValueError(
+        f"{name} must be {wanted}, since {holder!r} holds such values; got {show(column.iloc[0])}."
+    )
+    if is_text(column):
+        _check_one_format(column, name)
+        try:
+            column = tidy(column.astype(object).map(pd.Timestamp if dates else pd.Timedelta))
+        except (TypeError, ValueError):
+            raise problem from None
+    elif not dates and column.dtype.kind == "f":
+        column = pd.to_timedelta(column, unit="D")
+    if column.dtype.kind != ("M" if dates else "m"):
+        raise problem
+    if not dates:
+        return column
+    if column.dt.tz is None:
+        column = column.dt.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")
+    elif like.tz is None:
+        raise ValueError(f"{name} has a time zone, but {holder!r} has none. Remove it, or add one.")
+    return column if like.tz is None else column.dt.tz_convert(like.tz)
+
+
+def conform(new: pd.Series[Any], old: pd.Series[Any], name: str) -> pd.Series[Any]:
+    """Return new values in the terms of the fit's: its time zone, categories or whole numbers."""
+    dtype = old.dtype
+    if new.isna().all():
+        return old.iloc[:0].reset_index(drop=True).reindex(range(len(new))).set_axis(new.index)
+    if isinstance(dtype, pd.CategoricalDtype):
+        added = [value for value in distinct_values(new) if value not in dtype.categories]
+        if added and dtype.ordered and dtype.categories.dtype.kind not in "iuf":
+            raise ValueError(f"{name!r} has {show(added[0])}, which is not among its categories.")
+        if added and dtype.ordered:
+            return new
+        levels = dtype.categories.append(pd.Index(added)) if added else dtype.categories
+        return new.astype(object).astype(pd.CategoricalDtype(levels, dtype.ordered))
+    if dtype.kind in "Mm" or isinstance(dtype, pd.PeriodDtype):
+        zone = getattr(dtype, "tz", None)
+        like = pd.Timedelta(0) if dtype.kind == "m" else pd.Timestamp(0, tz=zone)
+        new = _times(tidy(new), like, f"The new {name!r}", name)
+        return new.dt.to_period(dtype.freq) if isinstance(dtype, pd.PeriodDtype) else new
+    if dtype.kind in "iu" and new.dtype.kind == "f" and (new.dropna() % 1 == 0).all():
+        return new.convert_dtypes()
+    return new
+
+
 @dataclass(frozen=True)
 class Axis:
     """Converts between the user's values of x and the numbers on which lpinf computes."""
@@ -41,8 +102,13 @@ class Axis:
     resolution: str = "us"
 
     @classmethod
-    def of(cls, column: pd.Series[Any], name: str) -> Axis:
-        """Return the axis of a tidy column."""
+    def of(cls, value: Value, name: str) -> Axis:
+        """Return the axis of the smoothed variable."""
+        column = value.data
+        if column.ndim == 1 and column.dtype.kind == "O":
+            column = tidy(column)
+        if column.ndim > 1:
+            return cls(name)
         if column.dtype.kind not in "Mm" or column.isna().all():
             return cls(name)
         origin, end = column.min(), column.max()
@@ -58,11 +124,11 @@ class Axis:
 
     def numbers(self, column: pd.Series[Any], name: str) -> Floats:
         """Return a tidy column on this axis."""
-        if column.isna().all() and column.dtype.kind in "Mm":
+        if (self.is_time or column.dtype.kind in "Mm") and column.isna().all():
             return np.full(len(column), np.nan)
         if self.origin is None:
             return to_numbers(column, name)
-        times = self._times(column, name)
+        times = _times(column, self.origin, name, self.name)
         try:
             times = times.dt.as_unit(self.resolution)
         except (OverflowError, ValueError):
@@ -70,39 +136,16 @@ class Axis:
         days: Floats = (times - self.origin).to_numpy() / _DAY
         return days
 
-    def _times(self, column: pd.Series[Any], name: str) -> pd.Series[Any]:
-        dates = isinstance(self.origin, pd.Timestamp)
-        wanted = (
-            "dates or date strings, such as '2020-03-31'"
-            if dates
-            else "durations, such as '3 days'"
-        )
-        problem = ValueError(
-            f"{name} must be {wanted}, since {self.name!r} holds such values; "
-            f"got {show(column.iloc[0])}."
-        )
-        if is_text(column):
-            try:
-                column = tidy(column.astype(object).map(pd.Timestamp if dates else pd.Timedelta))
-            except (TypeError, ValueError):
-                raise problem from None
-        elif not dates and column.dtype.kind == "f":
-            column = pd.to_timedelta(column, unit="D")
-        if column.dtype.kind != ("M" if dates else "m"):
-            raise problem
-        if not isinstance(self.origin, pd.Timestamp):
-            return column
-        if column.dt.tz is None:
-            local: pd.Series[Any] = column.dt.tz_localize(
-                self.origin.tz, ambiguous=True, nonexistent="shift_forward"
-            )
-            return local
-        if self.origin.tz is None:
+    def of_value(self, value: Value, name: str) -> Floats:
+        """Return a factor on this axis, with NaN in the rows that lack it."""
+        if value.coding is not None:
             raise ValueError(
-                f"{name} has a time zone, but {self.name!r} has none. Remove it, or add one."
+                f"{name} makes categories, but must be a number. For a curve per group use by=."
             )
-        converted: pd.Series[Any] = column.dt.tz_convert(self.origin.tz)
-        return converted
+        if value.data.ndim > 1:
+            raise ValueError(f"{name} must be one column; it has {value.data.shape[1]}.")
+        numbers = self.numbers(tidy(value.data), name)
+        return numbers if value.present.all() else np.where(value.present, numbers, np.nan)
 
     def values(self, values: Any, name: str) -> Floats:
         """Return a number, a date or a collection of them on this axis."""

@@ -6,7 +6,7 @@ import datetime
 import decimal
 import numbers
 import re
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,31 +14,30 @@ import pandas as pd
 from lpinf._checks import show
 from lpinf._types import Floats
 
-_MISSING_MARKS = {
-    "",
-    ".",
-    "..",
-    "-",
-    "--",
-    "?",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "none",
-    "null",
-    "missing",
-}
+_NA_MARKS = {"", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "none", "null", "missing"}
 _NUMBER_TYPES = (numbers.Real, decimal.Decimal, np.bool_)
 _NUMBER_LIKE = re.compile(r"[\s$€£(+\-−]*[\d.,][\d.,'’\s]*([eE][+-]?\d+)?[\s%$€£)]*")  # noqa: RUF001
+_CURES = {
+    r"[+-]?[1-9]\d{0,2},\d{3}": "Read the file with thousands=',' or, for decimals, decimal=','",
+    r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?": "Read the file with thousands=','",
+    r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?": "Read the file with thousands='.' and decimal=','",
+    r"[+-]?\d*,\d+([eE][+-]?\d+)?": "Read the file with decimal=','",
+    r"(\d{1,4}[-/.]){2}\d.*|\d{4}-\d\d": "If these are dates, convert them with pd.to_datetime",
+}
+
+
+def to_pandas(data: Any) -> Any:
+    """Return a table or a column of Arrow, polars and the like as pandas' own."""
+    if type(data).__module__.startswith(("pyarrow", "polars")) and hasattr(data, "to_pandas"):
+        # By default, one null would turn long ids into floats, and merge them.
+        return data.to_pandas(integer_object_nulls=True)
+    is_foreign = not isinstance(data, pd.Series | pd.DataFrame) and hasattr(data, "to_pandas")
+    return data.to_pandas() if is_foreign else data
 
 
 def as_series(values: Any, name: str) -> pd.Series[Any]:
-    """Return any one-dimensional collection as a Series."""
-    if isinstance(values, pd.Series):
-        return values
-    if not isinstance(values, pd.DataFrame) and hasattr(values, "to_pandas"):
-        values = values.to_pandas()
+    """Return any one-dimensional collection as a Series, neither sparse nor backed by Arrow."""
+    values = to_pandas(values)
     if isinstance(values, pd.DataFrame | np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
         values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else np.ravel(values)
     if isinstance(values, np.ndarray) and not values.dtype.isnative:
@@ -46,8 +45,20 @@ def as_series(values: Any, name: str) -> pd.Series[Any]:
     if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
         found = f"the shape {values.shape}" if getattr(values, "ndim", 0) else show(values)
         raise ValueError(f"{name} must be one column, with a value for each row; got {found}.")
-    series: pd.Series[Any] = pd.Series(values, copy=False)
-    return series
+    column: Any = values if isinstance(values, pd.Series) else pd.Series(values, copy=False)
+    if isinstance(values, list) and column.dtype == float and column.abs().max() > 2**53:
+        # A None has turned long ids into floats.
+        column = pd.Series(values, dtype=object)
+    elif isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    elif isinstance(column.dtype, pd.ArrowDtype) and not column.dtype.pyarrow_dtype.num_fields:
+        column = to_pandas(column.array.__arrow_array__()).set_axis(column.index)
+    kinds = set(map(type, column.to_numpy())) if column.dtype == object else set()
+    if any(kind.__name__ == "StataMissingValue" for kind in kinds):
+        raise ValueError(
+            f"{name} holds Stata's missing-value objects. Read the file with convert_missing=False."
+        )
+    return cast("pd.Series[Any]", column)
 
 
 def _restore_decimals(values: Floats) -> Floats:
@@ -105,9 +116,21 @@ def tidy(column: pd.Series[Any]) -> pd.Series[Any]:
     return pd.Series(values, column.index, copy=False)
 
 
+def widen(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Return numbers of any storage in 64 bits, and any other column as it is."""
+    if column.dtype == object:
+        kind = pd.api.types.infer_dtype(column)
+        if kind in ("floating", "mixed-integer-float", "decimal"):
+            return tidy(column)
+        column = column.convert_dtypes() if kind in ("integer", "boolean") else column
+    if column.dtype.kind == "i" or (column.dtype.kind == "u" and not (column >= 2**63).any()):
+        return column.astype("Int64" if column.hasnans else "int64")
+    return tidy(column) if column.dtype.kind == "f" else column
+
+
 def is_text(column: pd.Series[Any]) -> bool:
-    """Tell whether a tidy column holds text or categories."""
-    return column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype)
+    """Tell whether a column holds text or categories."""
+    return column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype)
 
 
 def distinct_values(column: pd.Series[Any]) -> list[Any]:
@@ -115,7 +138,7 @@ def distinct_values(column: pd.Series[Any]) -> list[Any]:
     try:
         return list(column.dropna().unique())
     except TypeError:
-        # Stata's missing-value objects, among others, cannot be hashed.
+        # Lists, among others, cannot be hashed.
         return list(column.dropna())
 
 
@@ -132,27 +155,15 @@ def looks_numeric(column: pd.Series[Any]) -> bool:
 def marks_missing(value: object) -> bool:
     """Tell whether a value is text that files use for a missing one."""
     text = str(value).strip().lower()
-    return text in _MISSING_MARKS or re.fullmatch(r"\.[a-z]", text) is not None
+    return text in _NA_MARKS or re.fullmatch(r"\.[a-z]", text) is not None
 
 
 def cure_for_text(value: str) -> str:
     """Return the way to read a file so that text like this becomes a number."""
-    text = value.strip()
-    if marks_missing(text):
+    if marks_missing(value):
         return f"If it stands for a missing value, read the file with na_values=[{value!r}]"
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
-        return "Read the file with thousands=',' or, if the comma is a decimal mark, decimal=','"
-    if re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?", text) and not text.lstrip("+-").startswith(
-        "0"
-    ):
-        return "Read the file with thousands=','"
-    if re.fullmatch(r"[+-]?\d{1,3}(\.\d{3})+(,\d*)?", text):
-        return "Read the file with thousands='.' and decimal=','"
-    if re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
-        return "Read the file with decimal=','"
-    if re.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}-\d\d$", text):
-        return "If these are dates, convert the column with pd.to_datetime"
-    return "Remove or recode such text"
+    cures = (cure for pattern, cure in _CURES.items() if re.fullmatch(pattern, value.strip()))
+    return next(cures, "Remove or recode such text")
 
 
 def refuse_text(column: pd.Series[Any], name: str) -> ValueError:

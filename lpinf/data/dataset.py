@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lpinf._types import Floats, Ints, Mask
-from lpinf.data.axis import Axis, check_point_count
-from lpinf.data.table import Table
-from lpinf.data.terms import Terms
+from lpinf._types import Floats, Ints
+from lpinf.data.axis import Axis
+from lpinf.data.design import Design
+from lpinf.data.source import Source
+from lpinf.data.values import Value
 from lpinf.smoothing.sample import Sample
 
 
@@ -33,49 +33,26 @@ class Dataset:
     """A sorted sample, with all that is needed to speak of it in the user's terms.
 
     `controls` are measured from `control_means`; `positions` are the rows' places in `index`.
+    A group that lost all its rows is None in `groups`.
     """
 
     sample: Sample
     axis: Axis
     names: Names
-    terms: Terms
-    controls: Floats | None
-    control_means: Floats | None
-    index: pd.Index[Any]
+    design: Design
+    source: Source
     positions: Ints
     n_dropped: int
     n_weightless: int
     look_alikes: dict[str, tuple[str, str]]
-    groups: Ints | None = None
-    group_labels: tuple[Any, ...] = ()
-    dropped_by_group: tuple[int, ...] = ()
+    controls: Floats | None = None
+    control_means: Floats | None = None
+    groups: dict[Any, Dataset | None] = field(default_factory=dict)
 
-    def split(self) -> dict[Any, Dataset]:
-        """Return each group's rows. Clusters keep their numbers, and controls their means."""
-        assert self.groups is not None
-        order = np.argsort(self.groups, kind="stable")
-        parts = np.split(
-            order, np.cumsum(np.bincount(self.groups, minlength=len(self.group_labels)))[:-1]
-        )
-        sample, found = self.sample, {}
-        for label, rows, dropped in zip(
-            self.group_labels, parts, self.dropped_by_group, strict=True
-        ):
-            if len(rows):
-                y = sample.y[rows] + sample.y_origin
-                weights, clusters = rows_of(sample.weights, rows), rows_of(sample.clusters, rows)
-                found[label] = replace(
-                    self,
-                    sample=Sample.from_sorted(
-                        sample.x[rows], y, weights, clusters, sample.n_clusters
-                    ),
-                    controls=rows_of(self.controls, rows),
-                    positions=self.positions[rows],
-                    n_dropped=dropped,
-                    n_weightless=0,
-                    groups=None,
-                )
-        return found
+    @property
+    def index(self) -> pd.Index[Any]:
+        """The labels of all the user's rows."""
+        return self.source.index
 
     def by_row(self, values: Floats, name: str) -> pd.Series[float]:
         """Return values of the sorted rows in the user's order, under the user's labels."""
@@ -84,40 +61,26 @@ class Dataset:
 
     def read_new(self, new: Any) -> tuple[Floats, Floats | None, pd.Index[Any]]:
         """Return new values of x, the controls if they are given, and the rows' labels."""
-        syntax, terms = self.terms.syntax, self.terms
-        needed = terms.needs([syntax.smoothed])
-        if isinstance(new, pd.Series) and [new.name] == needed:
-            new = new.to_frame()
-        is_table = isinstance(new, pd.DataFrame | Mapping) or hasattr(new, "columns")
-        if not is_table:
+        smoothed, factors = self.design.smoothed, self.design.factors
+        needed = list(dict.fromkeys(name for factor in factors.values() for name in factor.inputs))
+        table = self.source.table(new, list(smoothed.inputs), needed)
+        if table is None:
             x = self.axis.values(new, "new")
             return x, None, new.index if isinstance(new, pd.Series) else self.axis.index(x)
-        if isinstance(new, Mapping):
-            new = {
-                key: value if pd.api.types.is_list_like(value) else [value]
-                for key, value in new.items()
-            }
-        table = Table(new, list(terms.inputs), "new")
-        check_point_count(table.frame.index, "new")
-        others = [name for name in terms.needs(syntax.control_codes) if name not in needed]
-        with_controls = bool(syntax.controls) and (
-            not others or any(name in table for name in others)
-        )
-        wanted = needed + others * with_controls
-        columns = terms.read({name: table.column(name) for name in wanted})
-        x = self.axis.numbers(
-            terms.factor(syntax.smoothed, columns, len(table)), f"The term {self.names.x!r}"
-        )
-        x = np.where(terms.complete([syntax.smoothed], columns, len(table)), x, np.nan)
-        if not with_controls:
-            return x, None, table.frame.index
-        complete = terms.complete(syntax.control_codes, columns, len(table))
-        controls, _ = terms.controls(columns, complete)
-        assert self.control_means is not None
-        controls = np.where(complete[:, None], controls - self.control_means, np.nan)
-        return x, controls, table.frame.index
-
-
-def rows_of(values: Any, rows: Ints | Mask) -> Any:
-    """Return some rows of a column that may be absent."""
-    return None if values is None else values[rows]
+        others = [name for name in needed if name not in smoothed.inputs]
+        if others and not any(name in table for name in others):
+            factors = {smoothed.code: smoothed}
+        whole = np.ones(len(table), dtype=bool)
+        for name in (name for factor in factors.values() for name in factor.inputs):
+            whole &= table.column(name).notna().to_numpy()
+        values = {code: factor.replay(table, whole) for code, factor in factors.items()}
+        x = self.axis.of_value(values[smoothed.code], f"The term {self.names.x!r}")
+        if len(factors) == 1:
+            return x, None, table.index
+        values[smoothed.code] = Value.of(pd.Series(x))
+        present = np.logical_and.reduce([value.present for value in values.values()])
+        controls = np.full((len(x), len(self.names.controls)), np.nan)
+        if present.any():
+            values = {code: value.take(present) for code, value in values.items()}
+            controls[present] = self.design.columns(values)[0]
+        return x, None if self.controls is None else controls - self.control_means, table.index

@@ -29,10 +29,10 @@ def blanks_as_missing(column: pd.Series[Any], name: str) -> pd.Series[Any]:
     return column.mask(column.isin(blank)) if blank else column
 
 
-def to_labels(column: pd.Series[Any], name: str, ordered: bool) -> tuple[Ints, pd.Index[Any]]:
+def to_codes(column: pd.Series[Any], name: str, ordered: bool) -> tuple[Ints, pd.Index[Any]]:
     """Return a code for each row, -1 where it is missing, and the labels."""
     try:
-        codes, labels = pd.factorize(blanks_as_missing(column, name), sort=ordered)
+        codes, labels = pd.factorize(column, sort=ordered)
     except TypeError:
         raise ValueError(
             f"{name} must hold labels of one kind, such as text or numbers; got "

@@ -1,8 +1,13 @@
-"""Columns become one clean, sorted sample, here and nowhere else."""
+"""Columns become one clean, sorted sample, here and nowhere else.
+
+A term has the value that it would have as a column computed on the caller's own frame, after
+`subset`. Then the rows that lack a value are dropped, once.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,15 +18,21 @@ from lpinf import _checks
 from lpinf._types import Floats, Ints, Mask
 from lpinf.data.axis import Axis
 from lpinf.data.columns import as_series, distinct_values, is_text, tidy, to_numbers
-from lpinf.data.dataset import Dataset, Names, rows_of
-from lpinf.data.labels import look_alikes, to_labels
-from lpinf.data.syntax import Syntax, display_name, parse_formula
-from lpinf.data.table import Table
-from lpinf.data.terms import Columns, Terms
+from lpinf.data.dataset import Dataset, Names
+from lpinf.data.design import Design, Values, levels_of
+from lpinf.data.expression import expression
+from lpinf.data.labels import blanks_as_missing, look_alikes, to_codes
+from lpinf.data.source import Source
+from lpinf.data.syntax import Side, parse_formula
+from lpinf.data.table import Table, name_of, regressors_of, words_in
+from lpinf.data.terms import Computed, Factor
+from lpinf.data.values import Value
 from lpinf.smoothing.sample import Sample
 
 # Squares and products of anything within these bounds stay well inside float64.
 LARGEST, SMALLEST = 1e60, 1e-60
+# The arguments that give each row a label.
+_LABELS = ("cluster", "by")
 
 
 @dataclass(frozen=True)
@@ -35,17 +46,10 @@ class RowOptions:
     by: Any = None
 
 
-def _argument_name(value: Any, default: str) -> str | None:
-    if value is None or isinstance(value, str):
-        return value
-    name = getattr(value, "name", None)
-    return default if name is None or name == "" else str(name)
-
-
 def _check_finite(values: Floats, name: str) -> None:
     if max(values.max(), -values.min()) < LARGEST:
         return
-    count = int(np.isinf(values).sum())
+    count = int((~np.isfinite(values)).sum())
     if count:
         raise ValueError(
             f"{name} is infinite (inf) in {count:,} row{'s' * (count > 1)}, as the log of 0 or a "
@@ -64,20 +68,19 @@ def check_spread(spread: float, name: str) -> None:
         )
 
 
-def _read_weights(table: Table, value: Any, chosen: Mask) -> Floats:
+def _read_weights(table: Table, value: Any) -> Floats:
     name = "weights" + (f"={value!r}" if isinstance(value, str) else "")
-    weights = to_numbers(tidy(table.aligned(value, "weights")[chosen]), name)
-    negative = weights[weights < 0]
+    weights = to_numbers(tidy(table.aligned(value, "weights")), name)
+    negative, positive = weights[weights < 0], weights[weights > 0]
     if len(negative):
         raise ValueError(
             f"{name} must be 0 or more; {len(negative):,} of them are negative, such as "
             f"{negative[0]:g}. Recode them, or leave those rows out with subset=."
         )
-    if np.isinf(weights).any():
-        _check_finite(weights[~np.isnan(weights)], name)
-    if len(weights) and np.nansum(weights > 0) == 0 and (weights == 0).any():
+    if np.isinf(positive).any():
+        _check_finite(positive, name)
+    if not len(positive) and (weights == 0).any():
         raise ValueError(f"{name} are all 0, so no rows are left. Some weights must be positive.")
-    positive = weights[weights > 0]
     if len(positive) and positive.min() < 1e-30 * positive.max():
         raise ValueError(
             f"{name} run from {positive.min():.3g} to {positive.max():.3g}, above the limit of "
@@ -91,191 +94,192 @@ def read_formula(
 ) -> Dataset:
     """Build the dataset of a formula."""
     syntax = parse_formula(formula, data, density)
-    table = Table(data, [formula, rows.weights, rows.cluster, rows.subset, rows.by])
-    return _assemble(syntax, table, rows, namespace)
+    curve = [code for code in (syntax.response, syntax.smoothed) if code]
+    controls = list(dict.fromkeys(code for term in syntax.controls for code in term))
+    parsed = [expression(code) for code in curve + controls]
+    names = {name for code in parsed for name in code.names}
+    exact = names - {name for code in parsed for name in code.names if name != code.labels}
+    for text in (value for value in vars(rows).values() if isinstance(value, str)):
+        names |= words_in(text)
+    reader = _Reader(Table(data, names), rows, namespace)
+    table = reader.table
+
+    def factor(code: str) -> Factor:
+        name, is_control = expression(code).column, code not in curve
+        if name is None or (name not in table and getattr(namespace.get(name), "ndim", 1) == 2):
+            return Computed(code, table, namespace, is_control, exact)
+        return Factor(code, name, {name: table.find(name, namespace, required=True)}, is_control)
+
+    response = factor(syntax.response) if syntax.response else None
+    factors = {code: factor(code) for code in dict.fromkeys([syntax.smoothed, *controls])}
+    inputs = [name for factor in factors.values() for name in factor.inputs]
+    outside = {name: copy.copy(namespace[name]) for name in inputs if name not in table}
+    source = Source(list(map(str, table.names)), table.frame.index, outside, is_exog=False)
+    return reader.dataset(response, factors, syntax.controls, source)
 
 
 def read_arrays(endog: Any, exog: Any, rows: RowOptions) -> Dataset:
     """Build the dataset of arrays; columns of `exog` after the first are controls."""
     if isinstance(endog, str):
         raise TypeError("endog must be an array. For a formula, use from_formula('y ~ x', data).")
-    if not isinstance(exog, pd.DataFrame) and np.ndim(exog) == 2:
-        matrix = np.asanyarray(exog)
-        regressors = {"x" if k == 0 else f"z{k}": matrix[:, k] for k in range(matrix.shape[1])}
-    elif isinstance(exog, pd.DataFrame):
-        regressors = {str(name): column for name, column in exog.items()}
-    else:
-        regressors = {_argument_name(exog, "x") or "x": exog}
-    if len(regressors) > 1 and (as_series(next(iter(regressors.values())), "exog") == 1).all():
+    regressors = regressors_of(exog)
+    if not regressors:
+        raise ValueError("exog has no columns; it needs the variable to smooth over.")
+    x, *controls = regressors
+    if controls and (as_series(regressors[x], "exog") == 1).all():
         raise ValueError(
             "The first column of exog is a constant, but must be the variable to smooth over. "
             "Leave out add_constant: every local fit has its own intercept."
         )
-    response = _argument_name(endog, "y") or "y"
-    while response in regressors:
-        response += "_"
-    if not regressors:
-        raise ValueError("exog has no columns; it needs the variable to smooth over.")
-    if isinstance(endog, pd.DataFrame):
-        endog = as_series(endog, "endog")
-    smoothed, *controls = (f"Q({name!r})" for name in regressors)
-    syntax = Syntax("", f"Q({response!r})", smoothed, tuple((code,) for code in controls))
-    arrays = {response: endog, **regressors}
-    return _assemble(syntax, Table(arrays, list(arrays)), rows, {})
+    y = name_of(endog, "y") or "y"
+    while y in regressors:
+        y += "_"
+    arrays = {y: as_series(endog, "endog") if isinstance(endog, pd.DataFrame) else endog}
+    reader = _Reader(Table(arrays | regressors, [y, *regressors]), rows, {})
+    response, *factors = (
+        Factor(f"Q({name!r})", name, {name: reader.table.column(name)}, name in controls)
+        for name in [y, *regressors]
+    )
+    terms: Side = [(factor.code,) for factor in factors[1:]]
+    source = Source([y, *regressors], reader.table.frame.index, {}, is_exog=True)
+    return reader.dataset(response, {factor.code: factor for factor in factors}, terms, source)
 
 
-def _chosen_rows(
-    table: Table, rows: RowOptions, namespace: Mapping[str, Any]
-) -> tuple[Mask, Floats | None, int]:
-    """Return the rows that `subset` and `weights` leave, their weights, and how many weigh 0."""
-    everything = np.ones(len(table), dtype=bool)
-    chosen = everything if rows.subset is None else table.select(rows.subset, namespace)
-    weights, n_weightless = None, 0
-    if rows.weights is not None:
-        weights = _read_weights(table, rows.weights, chosen)
-        chosen[chosen], n_weightless = weights != 0, int(np.sum(weights == 0))
-        weights = weights[weights != 0]
-    if not chosen.any():
-        cause = (
-            f"subset keeps 0 of the {len(table):,} rows" if len(table) else "the data have 0 rows"
+class _Reader:
+    """The rows that `subset` and `weights` leave, with their weights and labels."""
+
+    def __init__(self, table: Table, options: RowOptions, namespace: Mapping[str, Any]) -> None:
+        self.on_missing = _checks.choice("missing", options.missing, ("drop", "raise"))
+        self.options, self.table, self.weights, self.n_weightless = options, table, None, 0
+        if not len(table):
+            raise ValueError("No rows are left to fit: the data have 0 rows.")
+        if options.subset is not None:
+            table.narrow(table.select(options.subset, namespace))
+            if not len(table):
+                raise ValueError(f"No rows are left: subset keeps 0 of the {len(table.frame):,}.")
+        # Which rows have each argument and each factor.
+        self.present: dict[str, Mask] = {}
+        if options.weights is not None:
+            weights = _read_weights(table, options.weights)
+            table.narrow(weights != 0)
+            self.weights, self.n_weightless = weights[weights != 0], len(weights) - len(table)
+            self.present["weights"] = ~np.isnan(self.weights)
+        self.labels: dict[str, tuple[Ints, pd.Index[Any]]] = {}
+        for role in _LABELS:
+            if (value := getattr(options, role)) is not None:
+                column = blanks_as_missing(table.aligned(value, role), role)
+                self.labels[role] = to_codes(column, role, ordered=role == "by")
+                self.present[role] = self.labels[role][0] >= 0
+
+    def _complete(self) -> Mask:
+        """Return the rows that have every value so far, or refuse."""
+        lacking = {name: where for name, where in self.present.items() if not where.all()}
+        complete: Mask = np.logical_and.reduce([np.ones(len(self.table), bool), *lacking.values()])
+        if lacking and (self.on_missing == "raise" or not complete.any()):
+            counts = ", ".join(f"{name} in {np.sum(~where):,}" for name, where in lacking.items())
+            detail = f"values are missing (NaN) for {counts} of the {len(complete):,} rows"
+            if self.on_missing == "raise":
+                raise ValueError(f"With missing='raise': {detail}. missing='drop' leaves them out.")
+            raise ValueError(f"No rows are left to fit (0 are complete): {detail}.")
+        return complete
+
+    def _evaluate(self, curve: list[Factor], controls: list[Factor]) -> Values:
+        """Evaluate every factor. Transforms such as center do not learn from rows with holes."""
+        rows = np.logical_and.reduce([np.ones(len(self.table), bool), *self.present.values()])
+        values = {factor.code: factor.fit(self.table, rows) for factor in curve + controls}
+        if any(factor.is_stateful for factor in curve + controls):
+            for factor in curve + controls:
+                for column in factor.inputs.values():
+                    rows &= values[factor.code].present | column.notna().to_numpy()
+            for factors in (curve, controls):
+                if rows.any() and not rows.all():
+                    values |= {f.code: f.fit(self.table, rows) for f in factors if f.is_stateful}
+                rows &= np.logical_and.reduce([values[factor.code].present for factor in curve])
+        self.present |= {repr(f.name): values[f.code].present for f in curve + controls}
+        return values
+
+    def dataset(
+        self, response: Factor | None, factors: dict[str, Factor], terms: Side, source: Source
+    ) -> Dataset:
+        """Evaluate the factors, x first, and keep the complete rows in the order of x."""
+        smoothed, *controls = factors.values()
+        values = self._evaluate([response, smoothed] if response else [smoothed], controls)
+        keep = self._complete()
+        axis = Axis.of(values[smoothed.code], smoothed.name)
+        x = axis.of_value(values[smoothed.code], f"The variable {axis.name!r}")
+        order = np.argsort(x) if keep.all() else np.flatnonzero(keep)[np.argsort(x[keep])]
+        x, y = x.take(order), None
+        _check_finite(x, f"The term {axis.name!r}")
+        if response:
+            name = f"The variable {response.name!r}"
+            y = Axis(response.name).of_value(values[response.code], name).take(order)
+            _check_finite(y, f"The term {response.name!r}")
+        weights = None if self.weights is None else self.weights[order]
+        clusters = self.labels["cluster"][0][order] if "cluster" in self.labels else None
+        n_clusters = 0 if clusters is None else int(clusters.max()) + 1
+        levels = {f.code: found for f in controls if (found := levels_of(f, values[f.code], keep))}
+        given = [name_of(getattr(self.options, role), role) for role in ("weights", *_LABELS)]
+        data = Dataset(
+            sample=Sample.from_sorted(x, y, weights, clusters, n_clusters),
+            axis=axis,
+            names=Names(response.name if response else "density", axis.name, [], *given),
+            design=Design(smoothed, factors, terms, levels),
+            source=source,
+            positions=self.table.places(order),
+            n_dropped=len(keep) - len(order),
+            n_weightless=self.n_weightless,
+            look_alikes=self._look_alikes(controls),
         )
-        raise ValueError(f"No rows are left to fit: {cause}.")
-    return chosen, weights, n_weightless
+        values = {factor.code: values[factor.code].take(order) for factor in controls}
+        if controls:
+            values[smoothed.code] = Value.of(pd.Series(x))
+            data = _with_controls(data, data.design, values)
+        for factor in factors.values():
+            factor.detach()
+        if "by" not in self.labels:
+            return data
+        return replace(data, groups=self._groups(data, values, order))
+
+    def _look_alikes(self, controls: list[Factor]) -> dict[str, tuple[str, str]]:
+        """Return a pair of labels that look alike, for each argument or control that has one."""
+        texts = {f"{role}=": list(v) for role, (_, v) in self.labels.items() if v.dtype.kind == "O"}
+        for name, column in (item for factor in controls for item in factor.inputs.items()):
+            texts[f"The control {name!r}"] = distinct_values(column) if is_text(column) else []
+        return {name: pair for name, found in texts.items() if (pair := look_alikes(found))}
+
+    def _groups(self, data: Dataset, values: Values, order: Ints) -> dict[Any, Dataset | None]:
+        """Return each group's rows. Controls stay measured from the whole sample's means."""
+        codes, labels = self.labels["by"]
+        sizes = np.bincount(codes[codes >= 0])
+        used = np.bincount(codes[order], minlength=len(labels))
+        parts = np.split(np.argsort(codes[order], kind="stable"), np.cumsum(used)[:-1])
+        groups: dict[Any, Dataset | None] = dict.fromkeys(labels.tolist())
+        for label, rows, size in zip(groups, parts, sizes, strict=True):
+            if not len(rows):
+                continue
+            design = data.design.within(values, rows)
+            whole = data if design is data.design else _with_controls(data, design, values)
+            groups[label] = replace(
+                whole,
+                sample=data.sample.take(rows),
+                controls=None if whole.controls is None else whole.controls[rows],
+                positions=data.positions[rows],
+                n_dropped=int(size) - len(rows),
+                n_weightless=0,
+            )
+        return groups
 
 
-@dataclass(frozen=True)
-class _Variables:
-    """A formula's values in the chosen rows, and which of those rows are complete."""
-
-    axis: Axis
-    x: Floats
-    y: Floats
-    controls: Floats | None
-    control_names: list[str]
-    keep: Mask
-
-
-def _evaluate(
-    terms: Terms, columns: Columns, n_rows: int, arguments: dict[str, Mask], on_missing: str
-) -> _Variables:
-    """Evaluate the formula; `arguments` says which rows have a weight, a cluster and a group."""
-    syntax = terms.syntax
-    present = arguments | {
-        repr(display_name(code)): terms.complete([code], columns, n_rows) for code in syntax.codes
-    }
-    terms.learn(columns, _complete(present, on_missing))
-
-    x_name, y_name = display_name(syntax.smoothed), display_name(syntax.response or "0")
-    x_column = terms.factor(syntax.smoothed, columns, n_rows)
-    axis = Axis.of(x_column, x_name)
-    numbers = {x_name: axis.numbers(x_column, f"The variable {x_name!r}")}
-    x, y = numbers[x_name], np.zeros(n_rows)
-    if syntax.response is not None:
-        y = numbers[y_name] = to_numbers(
-            terms.factor(syntax.response, columns, n_rows), f"The variable {y_name!r}"
-        )
-    for name, values in numbers.items():
-        present[repr(name)] &= ~np.isnan(values)
-    controls, control_names = None, list[str]()
-    if syntax.controls:
-        keep = _complete(present, on_missing)
-        terms.learn(columns, keep)
-        controls, control_names = terms.controls(columns, keep)
-        present["the controls"] = ~np.isnan(controls).any(axis=1) | ~keep
-        numbers |= dict(zip(control_names, controls.T, strict=True))
-    keep = _complete(present, on_missing)
-    everything = bool(keep.all())
-    for name, values in numbers.items():
-        _check_finite(values if everything else values[keep], f"The term {name!r}")
-    return _Variables(axis, x, y, controls, control_names, keep)
-
-
-def _doubtful_labels(
-    labels: dict[str, tuple[Ints, pd.Index[Any]]], terms: Terms, columns: Columns
-) -> dict[str, tuple[str, str]]:
-    """Return a pair of labels that look alike, for each argument or control that has one."""
-    texts: dict[str, Iterable[object]] = {
-        f"{role}=": found for role, (_, found) in labels.items() if found.dtype.kind == "O"
-    }
-    for name in terms.needs(terms.syntax.control_codes):
-        if is_text(columns[name]):
-            texts[f"The control {name!r}"] = distinct_values(columns[name])
-    return {name: pair for name, found in texts.items() if (pair := look_alikes(found))}
-
-
-def _assemble(
-    syntax: Syntax, table: Table, rows: RowOptions, namespace: Mapping[str, Any]
-) -> Dataset:
-    on_missing = _checks.choice("missing", rows.missing, ("drop", "raise"))
-    terms = Terms(syntax, table, namespace)
-    chosen, weights, n_weightless = _chosen_rows(table, rows, namespace)
-    n_rows = int(chosen.sum())
-
-    def of_chosen(column: pd.Series[Any]) -> pd.Series[Any]:
-        return column if n_rows == len(table) else column[chosen]
-
-    columns = terms.read({name: of_chosen(column) for name, column in terms.inputs.items()})
-    labels = {
-        role: to_labels(of_chosen(table.aligned(value, role)), role, ordered=role == "by")
-        for role, value in (("cluster", rows.cluster), ("by", rows.by))
-        if value is not None
-    }
-    present = {role: codes >= 0 for role, (codes, _) in labels.items()}
-    if weights is not None:
-        present["weights"] = ~np.isnan(weights)
-    found = _evaluate(terms, columns, n_rows, present, on_missing)
-
-    x, keep = found.x, found.keep
-    order = np.argsort(x) if keep.all() else np.flatnonzero(keep)[np.argsort(x[keep])]
-    clusters = labels["cluster"][0][order] if "cluster" in labels else None
-    n_clusters = 0 if clusters is None else int(clusters.max()) + 1
-    sample = Sample.from_sorted(
-        x.take(order), found.y.take(order), rows_of(weights, order), clusters, n_clusters
-    )
-    controls, means = rows_of(found.controls, order), None
-    if controls is not None:
-        means = np.average(controls, axis=0, weights=sample.weights)
-        controls -= means
-    names = Names(
-        display_name(syntax.response) if syntax.response else "density",
-        found.axis.name,
-        found.control_names,
-        *(_argument_name(getattr(rows, role), role) for role in ("weights", "cluster", "by")),
-    )
-    positions = order if n_rows == len(table) else np.flatnonzero(chosen)[order]
-    dataset = Dataset(
-        sample,
-        found.axis,
-        names,
-        terms,
-        controls,
-        means,
-        table.frame.index,
-        positions,
-        n_rows - sample.n,
-        n_weightless,
-        _doubtful_labels(labels, terms, columns),
-    )
-    if "by" not in labels:
-        return dataset
-    codes, groups = labels["by"]
-    dropped = np.bincount(codes[~keep & (codes >= 0)], minlength=len(groups))
-    return replace(
-        dataset,
-        groups=codes[order],
-        group_labels=tuple(groups.tolist()),
-        dropped_by_group=tuple(dropped.tolist()),
-    )
-
-
-def _complete(present: dict[str, Mask], on_missing: str) -> Mask:
-    """Return the rows that have every value, or refuse."""
-    lacking = {name: where for name, where in present.items() if not where.all()}
-    complete: Mask = np.logical_and.reduce(list(lacking.values()) or [next(iter(present.values()))])
-    if lacking and (on_missing == "raise" or not complete.any()):
-        counts = ", ".join(f"{name} in {np.sum(~where):,}" for name, where in lacking.items())
-        detail = f"values are missing (NaN) for {counts} of the {len(complete):,} rows"
-        if on_missing == "raise":
-            raise ValueError(f"With missing='raise': {detail}. missing='drop' leaves them out.")
-        raise ValueError(f"No rows are left to fit (0 are complete): {detail}.")
-    return complete
+def _with_controls(data: Dataset, design: Design, values: Values) -> Dataset:
+    """Add the controls, measured from their means over the rows that have the design's levels."""
+    controls, names = design.columns(values, strict=not design.lacks_levels)
+    data = replace(data, design=design, names=replace(data.names, controls=names), controls=None)
+    if not names:
+        return data
+    if design.lacks_levels:
+        means = np.asarray(np.ma.average(np.ma.masked_invalid(controls), 0, data.sample.weights))
+    else:
+        for name, column in zip(names, controls.T, strict=True):
+            _check_finite(column, f"The term {name!r}")
+        means = np.average(controls, axis=0, weights=data.sample.weights)
+    return replace(data, controls=controls - means, control_means=means)

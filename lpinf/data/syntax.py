@@ -3,99 +3,76 @@
 from __future__ import annotations
 
 import ast
-import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import patsy
+from patsy.parse_formula import parse_formula as patsy_tree
 
 from lpinf._checks import show
+from lpinf.data.expression import expression
 
-_QUOTED = r"""'[^']*'|"[^"]*\""""
-_DEGREE_HINT = "The polynomial's degree is set by p=, as in lprobust('y ~ x', data, p=2)."
+_POWER_HINT = (
+    "The polynomial's degree is set by p=, as in lprobust('y ~ x', data, p=2). To square a "
+    "variable, write I(z**2)."
+)
+Side = list[tuple[str, ...]]
 
 
 @dataclass(frozen=True)
 class Syntax:
     """The code of a formula's response, its smoothed variable, and its controls' factors."""
 
-    text: str
     response: str | None
     smoothed: str
-    controls: tuple[tuple[str, ...], ...]
-
-    @property
-    def control_codes(self) -> list[str]:
-        """The code of every factor among the controls."""
-        return list(dict.fromkeys(code for term in self.controls for code in term))
-
-    @property
-    def codes(self) -> list[str]:
-        """The code of every factor."""
-        return [code for code in (self.response, self.smoothed) if code] + self.control_codes
+    controls: Side
 
 
-def _quoted_name(node: ast.AST) -> str | None:
-    match node:
-        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
-            return name
-    return None
+def _nodes(node: Any) -> Iterator[Any]:
+    yield node
+    for part in node.args:
+        yield from _nodes(part)
 
 
-@lru_cache(maxsize=1024)
-def plain_name(code: str) -> str | None:
-    """Return the column that a factor merely names, as x or Q("x") do."""
-    return code if code.isidentifier() else _quoted_name(ast.parse(code, mode="eval").body)
+def _check_operators(text: str) -> None:
+    root = patsy_tree(text)
+    first = root.args[0]
+    if first.type == "-" and len(first.args) == 2:
+        raise ValueError(f"In the formula {text!r}, - does not subtract. Write it as in I(y - z).")
+    for node in _nodes(root):
+        if node.type == "**" and not node.args[0].args:
+            raise ValueError(
+                f"In the formula {text!r}, ** is not a power: patsy reads x**2 as x. {_POWER_HINT}"
+            )
 
 
-def display_name(code: str) -> str:
-    """Return the text by which a factor is shown."""
-    return plain_name(code) or code
+def _check_factor(text: str, code: str) -> None:
+    tree = expression(code).tree
+    for node in ast.walk(tree):
+        match node:
+            case ast.BinOp(left, ast.BitXor()) if not isinstance(left, ast.Compare):
+                raise ValueError(f"In the formula {text!r}, ^ is not a power. {_POWER_HINT}")
+            case ast.BinOp(op=ast.BitOr()) if node is tree:
+                raise ValueError(
+                    f"The formula {text!r} uses |. For a curve per group use by=; for fixed "
+                    "effects add + C(group)."
+                )
 
 
-@lru_cache(maxsize=1024)
-def names_in(code: str) -> tuple[str, ...]:
-    """Return the names that a factor looks up."""
-    nodes = ast.walk(ast.parse(code, mode="eval"))
-    found = (node.id if isinstance(node, ast.Name) else _quoted_name(node) for node in nodes)
-    return tuple(dict.fromkeys(name for name in found if name is not None))
-
-
-def _check_powers(text: str, codes: list[str]) -> None:
-    bare, count = re.sub(_QUOTED, "", text), 1
-    while count:
-        # Blank out calls and single parenthesised terms, from the inside out.
-        bare, count = re.subn(r"(?<=\w)\([^()]*\)|\([^()+:*]*\)|\[[^\[\]]*\]", "_", bare)
-    if re.search(r"[^\s)]\s*\*\*", bare):
-        raise ValueError(
-            f"In the formula {text!r}, ** is not a power: patsy reads x**2 as x. {_DEGREE_HINT} "
-            "To square a variable, write I(z**2)."
-        )
-    operators = {type(node) for code in codes for node in ast.walk(ast.parse(code, mode="eval"))}
-    if ast.BitXor in operators:
-        raise ValueError(
-            f"In the formula {text!r}, ^ is not a power. {_DEGREE_HINT} To square a variable, "
-            "write I(z**2)."
-        )
-    if any(
-        isinstance(getattr(ast.parse(code, mode="eval").body, "op", None), ast.BitOr)
-        for code in codes
-    ):
-        raise ValueError(
-            f"The formula {text!r} uses |. For a curve per group use by=; for fixed effects add "
-            "+ C(group)."
-        )
-
-
-def _parse(text: str) -> tuple[list[list[str]], list[list[str]]]:
+@lru_cache(maxsize=256)
+def _sides(text: str) -> tuple[Side, Side]:
     try:
+        _check_operators(text)
         description = patsy.ModelDesc.from_formula(text)
         left, right = (
-            [[factor.code for factor in term.factors] for term in side if term.factors]
+            [tuple(factor.code for factor in term.factors) for term in side if term.factors]
             for side in (description.lhs_termlist, description.rhs_termlist)
         )
-        _check_powers(text, [code for term in left + right for code in term])
+        for term in left + right:
+            for code in term:
+                _check_factor(text, code)
     except (patsy.PatsyError, SyntaxError, AssertionError) as error:
         reason = getattr(error, "message", None) or getattr(error, "msg", "invalid syntax")
         raise ValueError(
@@ -111,13 +88,11 @@ def parse_formula(formula: Any, data: Any, density: bool) -> Syntax:
     if not isinstance(formula, str):
         if isinstance(data, str):
             raise TypeError(f"The formula comes first and the data second: {call}.")
-        arrays = "{'x': x}" if density else "{'y': y, 'x': x}"
+        cure = "kdrobust('x', {'x': x})" if density else "LocalPolyRBC(y, x).fit()"
         raise TypeError(
-            f"formula must be a string, as in {call}; got {show(formula)}. For arrays, use "
-            f"{call.replace('data', arrays)}"
-            + ("." if density else " or LocalPolyRBC(y, x).fit().")
+            f"formula must be a string, as in {call}; got {show(formula)}. For arrays, use {cure}."
         )
-    left, right = _parse(formula)
+    left, right = _sides(formula)
     if density and (left or len(right) != 1):
         raise ValueError(
             "A density's formula is one variable, such as 'income' or '~ np.log(income)'; "
@@ -126,11 +101,11 @@ def parse_formula(formula: Any, data: Any, density: bool) -> Syntax:
     if not density and (len(left) != 1 or len(left[0]) != 1 or not right):
         raise ValueError(
             "The formula needs one response and a variable to smooth over, as in 'y ~ x' or "
-            f"'y ~ x + control'; got {formula!r}."
+            f"'I(y / z) ~ x + control'; got {formula!r}."
         )
     if len(right[0]) != 1:
         raise ValueError(
             f"The first term after ~ is the one variable to smooth over; got the interaction "
             f"{':'.join(right[0])!r}. For a product write I(a * b); for a curve per group use by=."
         )
-    return Syntax(formula, left[0][0] if left else None, right[0][0], tuple(map(tuple, right[1:])))
+    return Syntax(left[0][0] if left else None, right[0][0], right[1:])

@@ -3,23 +3,34 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+import unicodedata
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lpinf._checks import closest, show
-from lpinf._types import Mask
-from lpinf.data.columns import as_series, is_text, looks_numeric, refuse_text, tidy
+from lpinf._types import Ints, Mask
+from lpinf.data.columns import (
+    as_series,
+    is_text,
+    looks_numeric,
+    refuse_text,
+    tidy,
+    to_pandas,
+    widen,
+)
 
 
 class Table:
-    """Read-only access to a DataFrame, a mapping of arrays, or anything with ``to_pandas()``."""
+    """Read-only access to the chosen rows of a DataFrame, a mapping of arrays, or an Arrow table.
 
-    def __init__(self, data: Any, mentioned: Iterable[object], argument: str = "data") -> None:
-        if not isinstance(data, pd.DataFrame | pd.Series) and hasattr(data, "to_pandas"):
-            data = data.to_pandas()
+    Entries of a mapping that are not `mentioned` may be anything.
+    """
+
+    def __init__(self, data: Any, mentioned: Collection[str], argument: str = "data") -> None:
+        data = to_pandas(data)
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
         if not isinstance(data, pd.DataFrame | Mapping):
@@ -28,33 +39,53 @@ class Table:
             )
         self.names: list[Any] = list(data.keys())
         if isinstance(data, Mapping):
-            # Entries that the call does not mention may be anything.
-            text = " ".join(item for item in mentioned if isinstance(item, str))
-            words = set(re.findall(r"\w+", text))
-            used = [
-                key
-                for key in data
-                if key in words or (not str(key).isidentifier() and str(key) in text)
-            ]
-            data = _frame({key: data[key] for key in used})
+            data = _frame({key: data[key] for key in data if _spellings(key) & set(mentioned)})
         self.frame: pd.DataFrame = data
+        self.index: pd.Index[Any] = data.index
+        self._chosen: Ints | None = None
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.index)
 
-    def __contains__(self, name: object) -> bool:
-        return name in self.frame.columns
+    def __contains__(self, name: str) -> bool:
+        return self._key(name) in self.frame.columns
+
+    def _key(self, name: str) -> Any:
+        if name in self.frame.columns:
+            return name
+        return next((key for key in self.names if name in _spellings(key)), name)
+
+    def narrow(self, rows: Mask) -> None:
+        """Leave out all but some of the chosen rows."""
+        if not rows.all():
+            self._chosen, self.index = self.places(np.flatnonzero(rows)), self.index[rows]
+
+    def places(self, rows: Ints) -> Ints:
+        """Return where some of the chosen rows stand among all."""
+        return rows if self._chosen is None else self._chosen[rows]
 
     def column(self, name: str, role: str = "The formula") -> pd.Series[Any]:
         """Return a column by name."""
         if name not in self:
             raise self.no_such_column(name, role)
-        column: Any = self.frame[name]
+        column: Any = self.frame[self._key(name)]
         if isinstance(column, pd.DataFrame):
             raise ValueError(
                 f"The data have {column.shape[1]} columns named {name!r}. Rename them."
             )
-        return as_series(column, name)
+        return as_series(column if self._chosen is None else column.iloc[self._chosen], repr(name))
+
+    def find(self, name: str, outside: Mapping[str, Any], required: bool = False) -> Any:
+        """Return a column, or a variable of the caller's that has a value for each row, or None."""
+        value = None if name in self else outside.get(name)
+        if not isinstance(value, pd.Series | pd.Index | pd.Categorical | np.ndarray | list):
+            return self.column(name) if required or name in self else None
+        try:
+            return self.aligned(value, name) if required or len(value) == len(self.frame) else None
+        except ValueError:
+            if required:
+                raise
+            return None
 
     def no_such_column(self, name: str, role: str) -> ValueError:
         """Return the error for a missing column, with the likeliest reason."""
@@ -86,32 +117,45 @@ class Table:
         """Return a column name, an array (by position) or a Series (by index) as a column."""
         if isinstance(value, str):
             return self.column(value, f"{role}=")
-        column, index = as_series(value, role), self.frame.index
-        if isinstance(value, pd.Series | pd.DataFrame) and not column.index.equals(index):
-            absent = index[~index.isin(column.index)]
-            if len(absent) or not column.index.is_unique:
+        column = as_series(value, role)
+        if 0 < len(column) != len(self.frame) and all(
+            isinstance(item, str) and item in self for item in column
+        ):
+            raise ValueError(
+                f"{role} takes one column, not the list {list(column)}. For their "
+                f"combinations, pass data.groupby({list(column)}).ngroup()."
+            )
+        matched: pd.Series[Any] = self.match(
+            column, isinstance(value, pd.Series | pd.DataFrame), role
+        )
+        return matched
+
+    def match(self, values: Any, labelled: bool, role: str | None = None) -> Any:
+        """Return the chosen rows of an argument or, with no `role`, of a term's result."""
+        index = self.frame.index
+        if labelled and not values.index.equals(index):
+            # A term such as z[z > 0] may leave rows out, which then lack a value.
+            has_gaps = role is None and values.index.isin(index).all()
+            absent = self.index[~self.index.isin(values.index)]
+            if (len(absent) and not has_gaps) or not values.index.is_unique:
                 why = f"lacks the label {show(absent[0])}" if len(absent) else "has repeated labels"
                 raise ValueError(
-                    f"{role} is a Series, so it is matched to the data by index, but its index "
-                    f"{why}. To match by position, pass its .to_numpy()."
+                    f"{role or 'It'} is a Series, so it is matched to the data by index, but its "
+                    f"index {why}. To match by position, use its .to_numpy()."
                 )
-            return column.reindex(index)
-        if len(column) != len(self):
-            if len(column) and all(isinstance(item, str) and item in self for item in column):
-                raise ValueError(
-                    f"{role} takes one column, not the list {list(column)}. For their "
-                    f"combinations, pass data.groupby({list(column)}).ngroup()."
-                )
+            return values.reindex(self.index)
+        if len(values) != len(index):
             raise ValueError(
-                f"{role} has {len(column):,} values, but the data have {len(self):,} rows."
+                f"{role or 'It'} has {len(values):,} values, but the data have {len(index):,} rows."
             )
-        return column.set_axis(index)
+        return (values if self._chosen is None else values.iloc[self._chosen]).set_axis(self.index)
 
     def select(self, subset: Any, namespace: Mapping[str, Any]) -> Mask:
         """Return the rows that `subset` keeps. An unknown condition does not hold."""
         if isinstance(subset, str) and subset not in self:
             subset = self._query(subset, namespace)
-        column = tidy(self.aligned(subset, "subset"))
+        column = self.aligned(subset, "subset")
+        column = tidy(column.astype(object) if column.dtype == "category" else column)
         if column.dtype.kind not in "bf" or not column.dropna().isin([0, 1, True, False]).all():
             odd = column[~column.isin([0, 1]) & column.notna()]
             raise ValueError(
@@ -125,21 +169,58 @@ class Table:
         variables = {
             name: namespace[name] for name in re.findall(r"@(\w+)", expression) if name in namespace
         }
+        frame = self.frame.copy(deep=False)
+        mentioned = [name for name in words_in(expression) if name in frame.columns]
+        for name in mentioned:
+            # float32 stays, so that x == 0.1 holds where it does in pandas.
+            if self.column(name).dtype.kind != "f":
+                frame[name] = widen(self.column(name)).array
         try:
-            return self.frame.eval(
-                expression, local_dict=variables, global_dict={}, engine="python"
-            )
+            return frame.eval(expression, local_dict=variables, global_dict={}, engine="python")
         except Exception as error:
             unknown = re.match(r"name '(\w+)' is not defined", str(error))
             if unknown:
                 raise self.no_such_column(unknown[1], "subset=") from None
-            for name in filter(self.__contains__, re.findall(r"\w+", expression)):
+            for name in mentioned:
                 column = tidy(self.column(name))
                 if isinstance(error, TypeError) and is_text(column) and looks_numeric(column):
                     raise refuse_text(column, f"The column {name!r} in subset=") from None
             raise ValueError(
                 f"subset={expression!r} is not a query that pandas can run: {error}"
             ) from error
+
+
+def words_in(text: str) -> set[str]:
+    """Return all that may name a column in an argument or a query."""
+    return {text, *re.findall(r"\w+", text), *text.split("`")}
+
+
+def name_of(value: Any, default: str) -> str | None:
+    """Return the name of an argument that is a column's name, a Series or an array."""
+    if value is None or isinstance(value, str):
+        return value
+    name = getattr(value, "name", None)
+    return default if name is None or name == "" else str(name)
+
+
+def regressors_of(exog: Any) -> dict[str, Any]:
+    """Return the columns of `exog`, each under a name of its own."""
+    if not hasattr(exog, "columns"):
+        if np.ndim(exog) != 2:
+            return {name_of(exog, "x") or "x": exog}
+        return {f"z{k}" if k else "x": column for k, column in enumerate(np.asanyarray(exog).T)}
+    columns: dict[str, Any] = {}
+    for key, column in to_pandas(exog).items():
+        name = str(key)
+        while name in columns:
+            name += "_"
+        columns[name] = column
+    return columns
+
+
+def _spellings(key: object) -> set[str]:
+    """Return the names by which code may call a column: Python folds a micro sign into a mu."""
+    return {str(key), unicodedata.normalize("NFKC", str(key))}
 
 
 def _frame(arrays: Mapping[str, Any]) -> pd.DataFrame:

@@ -1,14 +1,17 @@
-"""Evaluating a formula's terms, on the data of a fit and again on new data."""
+"""A formula's factors: their values in the data of a fit, and again in new rows."""
 
 from __future__ import annotations
 
 import builtins
+import contextlib
+import copy
 import importlib
+import io
 import pickle
-import re
 import types
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,25 +19,17 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from lpinf._types import Floats, Mask
-from lpinf.data.columns import (
-    as_series,
-    is_text,
-    looks_numeric,
-    refuse_text,
-    tidy,
-)
+from lpinf._types import Ints, Mask
+from lpinf.data.axis import conform
+from lpinf.data.columns import is_text, refuse_text, widen
+from lpinf.data.expression import Columns, expression
 from lpinf.data.labels import blanks_as_missing
-from lpinf.data.syntax import Syntax, display_name, names_in, plain_name
 from lpinf.data.table import Table
+from lpinf.data.values import Run, Value
 
-Columns = dict[str, "pd.Series[Any]"]
-
-# Code that deals with missing values itself: its inputs may have them.
-_HANDLES_MISSING = re.compile(
-    r"\b(fillna|isna|isnull|notna|notnull|isnan|nan_to_num|ffill|bfill|interpolate)\b"
-)
-_ALWAYS_KNOWN = {"np": np, "pd": pd}
+_OFFERED = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+_OFFERED |= {"np": np, "pd": pd}
+_KNOWN = vars(builtins) | _OFFERED
 
 
 def caller_namespace(depth: int) -> Mapping[str, Any]:
@@ -43,201 +38,195 @@ def caller_namespace(depth: int) -> Mapping[str, Any]:
     return namespace
 
 
-def _take(columns: Columns, rows: Mask) -> Columns:
-    return columns if rows.all() else {name: column[rows] for name, column in columns.items()}
+class Factor:
+    """A factor that is one column. Its `code` stands in the names of its dummies."""
 
+    is_stateful = _keeps_blanks = False
 
-def _labels_only(syntax: Syntax, name: str) -> bool:
-    """Tell whether a column is used in C() alone, so that its values need not become floats."""
-    uses = [code for code in syntax.codes if name in names_in(code)]
-    return all(re.fullmatch(r"C\((\w+|Q\(.*\))(,.*)?\)", code) for code in uses)
+    def __init__(self, code: str, name: str, inputs: Columns, is_control: bool) -> None:
+        self.code, self.name, self._is_control = code, name, is_control
+        self.inputs = self._read(inputs)
 
+    def _read(self, columns: Columns) -> Columns:
+        if not self._is_control or self._keeps_blanks:
+            return columns
+        return {name: blanks_as_missing(c, f"The column {name!r}") for name, c in columns.items()}
 
-def _read(syntax: Syntax, name: str, column: pd.Series[Any]) -> pd.Series[Any]:
-    is_control = all(
-        name not in names_in(code) for code in (syntax.response, syntax.smoothed) if code
-    )
-    if is_control and _labels_only(syntax, name):
-        labels = blanks_as_missing(column, f"The column {name!r}")
-        return (
-            labels if isinstance(labels.dtype, pd.CategoricalDtype) else labels.astype("category")
+    def _new_inputs(self, table: Table) -> Columns:
+        new = self._read({name: table.column(name) for name in self.inputs})
+        return {name: conform(new[name], old, name) for name, old in self.inputs.items()}
+
+    def fit(self, table: Table, rows: Mask) -> Value:
+        """Return the value in every row; stateful transforms learn from `rows`."""
+        return Value.of(self.inputs[self.name])
+
+    def detach(self) -> None:
+        """Let go of the caller's data."""
+        self.inputs = {self.name: self.inputs[self.name].iloc[:0].copy()}
+
+    def replay(self, table: Table, rows: Mask) -> Value:
+        """Return the value in new rows, of which `rows` lack nothing."""
+        # A bare x is left to its axis, on which a period is a date like any other.
+        return Value.of(
+            self._new_inputs(table)[self.name] if self._is_control else table.column(self.name)
         )
-    tidied = tidy(column)
-    if is_control and is_text(tidied):
-        if looks_numeric(tidied) and name in map(plain_name, syntax.control_codes):
-            error = refuse_text(tidied, f"The control {name!r}")
-            raise ValueError(f"{error} If they are labels, write C({name}).")
-        return blanks_as_missing(tidied, f"The column {name!r}")
-    if is_control and tidied.dtype.kind in "Mm" and name in map(plain_name, syntax.control_codes):
-        raise ValueError(
-            f"The control {name!r} holds dates or durations. Turn it into a number, such as "
-            f"{name}.dt.year, or write C({name}) for a dummy per value."
-        )
-    return tidied
 
 
-class Terms:
-    """A formula's terms, with what they took from the caller and learnt from the data."""
+class Computed(Factor):
+    """A factor that code computes. Columns in `exact` are labels, and never become floats."""
 
-    def __init__(self, syntax: Syntax, table: Table, namespace: Mapping[str, Any]) -> None:
-        self.syntax = syntax
-        self.variables: dict[str, Any] = {}
-        self.inputs: Columns = {}
-        for code in syntax.codes:
-            for name in names_in(code):
-                self._look_up(name, code, table, namespace)
-        self._training: Columns = {}
-        self._learnt: dict[str, Any] = {}
+    _fitted: Value
 
-    def _look_up(self, name: str, code: str, table: Table, namespace: Mapping[str, Any]) -> None:
-        called = re.search(rf"(?<![\w.]){re.escape(name)}\(", code) and name.isidentifier()
-        if name in table and not called:
-            self.inputs[name] = table.column(name)
-            return
-        value = namespace.get(name, _ALWAYS_KNOWN.get(name))
-        is_column = isinstance(value, pd.Series | np.ndarray | list) and np.ndim(value) == 1
-        if is_column and (len(value) == len(table) or plain_name(code) == name):
-            self.inputs[name] = table.aligned(value, name)
-        elif plain_name(code) == name:
-            raise table.no_such_column(name, "The formula")
-        elif value is not None:
-            self.variables[name] = value
-        elif called and hasattr(np, name) and not hasattr(builtins, name):
-            raise ValueError(f"The formula calls {name}, which is not defined. Write np.{name}.")
-        elif not (
-            hasattr(patsy.builtins, name)
-            or hasattr(builtins, name)
-            or re.search(rf"(lambda|for) {name}\b", code)
-        ):
-            raise table.no_such_column(name, "The formula")
-
-    def read(self, inputs: Columns) -> Columns:
-        """Tidy the input columns."""
-        return {
-            name: _read(self.syntax, name, column.set_axis(pd.RangeIndex(len(column))))
-            for name, column in inputs.items()
-        }
-
-    def complete(self, codes: list[str], columns: Columns, n_rows: int) -> Mask:
-        """Tell which rows lack no value that these factors need."""
-        complete = np.ones(n_rows, dtype=bool)
-        for name in self.needs([code for code in codes if not _HANDLES_MISSING.search(code)]):
-            complete &= columns[name].notna().to_numpy()
-        return complete
-
-    def learn(self, columns: Columns, complete: Mask) -> None:
-        """Set the rows from which transforms such as center() and C() take their state."""
-        codes = self.syntax.control_codes + [
-            code for code in self.syntax.codes if plain_name(code) is None
-        ]
-        used = {name for code in codes for name in names_in(code)}
-        rows = _take({name: column for name, column in columns.items() if name in used}, complete)
-        self._training = {
-            name: column.cat.remove_unused_categories()
-            if column.dtype == "category"
-            else column.copy()
-            for name, column in rows.items()
-        }
-        self._learnt = {}
-        self.inputs = dict.fromkeys(self.inputs, pd.Series(dtype=float))
-
-    def needs(self, codes: list[str]) -> list[str]:
-        """Return the columns that some factors read."""
-        return [name for name in self.inputs if any(name in names_in(code) for code in codes)]
-
-    @contextmanager
-    def _explained(self, what: str, codes: list[str], columns: Columns) -> Iterator[None]:
-        try:
-            with np.errstate(all="ignore"):
-                yield
-        except patsy.PatsyError as error:
-            if isinstance(error.__cause__, TypeError):
-                for name in self.needs(codes):
-                    if is_text(columns[name]) and not _labels_only(self.syntax, name):
-                        raise refuse_text(columns[name], f"The column {name!r}") from None
-            raise ValueError(f"{what} cannot be evaluated: {error.message}") from error
-
-    def _environment(self) -> Any:
-        return patsy.EvalEnvironment([self.variables]).with_outer_namespace(vars(patsy.builtins))
-
-    def factor(self, code: str, columns: Columns, n_rows: int) -> pd.Series[Any]:
-        """Evaluate the response or the smoothed variable."""
-        name, what = plain_name(code), f"The term {display_name(code)!r}"
-        if name is not None:
-            return columns[name]
-        factor = patsy.EvalFactor(code)
-        with self._explained(what, [code], columns):
-            if code not in self._learnt:
-                state: dict[str, Any] = {}
-                for sweep in range(factor.memorize_passes_needed(state, self._environment())):
-                    factor.memorize_chunk(state, sweep, self._training)
-                    factor.memorize_finish(state, sweep)
-                self._learnt[code] = state
-            values = factor.eval(self._learnt[code], columns)
-        if code.startswith("C("):
-            raise ValueError(
-                f"{what} makes categories, but must be a number. For a curve per group use by=."
-            )
-        column = as_series(values, what)
-        if len(column) != n_rows:
-            raise ValueError(f"{what} has {len(column):,} values, but there are {n_rows:,} rows.")
-        return tidy(column)
-
-    def controls(self, columns: Columns, complete: Mask) -> tuple[Floats, list[str]]:
-        """Evaluate the controls, with NaN in the rows that lack a value."""
-        codes = self.syntax.control_codes
-        with self._explained("The controls", codes, columns):
-            if "" not in self._learnt:
-                terms = [
-                    patsy.Term([patsy.EvalFactor(code) for code in term])
-                    for term in self.syntax.controls
-                ]
-                (self._learnt[""],) = patsy.design_matrix_builders(
-                    [[patsy.INTERCEPT, *terms]], lambda: iter([self._training]), self._environment()
+    def __init__(
+        self, code: str, table: Table, outside: Mapping[str, Any], is_control: bool, exact: set[str]
+    ) -> None:
+        parsed, inputs = expression(code), {}
+        self._variables: dict[str, Any] = {}
+        self._exact, self._is_lost, self._keeps_blanks = exact, False, parsed.names_a_blank
+        for key in parsed.names:
+            name = key.removesuffix("()")
+            if (column := table.find(key, outside)) is not None:
+                inputs[key] = column if key in exact else widen(column)
+            elif name in outside and (name == key or callable(outside[name])):
+                value = outside[name]
+                is_mutable = isinstance(value, list | dict | set | np.ndarray | pd.Series)
+                if not (name in _KNOWN and value is _KNOWN[name]):
+                    self._variables[key] = copy.copy(value) if is_mutable else value
+            elif name != key and name not in _KNOWN and hasattr(np, name):
+                raise ValueError(
+                    f"The formula calls {name}, which is not defined. Write np.{name}."
                 )
-            design = self._learnt[""]
-            used = {name: columns[name] for name in self.needs(codes)}
+            elif name not in _KNOWN and name not in parsed.own_names:
+                raise table.no_such_column(name, "The formula")
+        if "Q()" in parsed.names:
+            # Q(name), where name is a variable that holds a column's name.
+            names = [value for value in self._variables.values() if isinstance(value, str)]
+            inputs |= {name: widen(table.column(name)) for name in names if name in table}
+        super().__init__(code, code, inputs, is_control)
+
+    def _run(self, index: pd.Index[Any], rows: Mask) -> Run:
+        code = expression(self.code)
+        known = {key: _KNOWN[name] for key in code.names if (name := key.rstrip("()")) in _KNOWN}
+        return Run(code, known | self._variables, index, rows)
+
+    def _evaluate(self, run: Run, columns: Columns) -> Value:
+        try:
+            value = run.value(columns, self._exact)
+        except Exception as error:
+            reason = str(getattr(error, "message", error)).rstrip(".")
+            message = f"The term {self.name!r} cannot be evaluated: {reason}."
+            for name, column in columns.items():
+                if isinstance(error, TypeError) and is_text(column) and name not in self._exact:
+                    message += f" {refuse_text(column, f'The column {name!r}')}"
+            mine = {key.removesuffix("()") for key in [*columns, *self._variables]}
+            for name in sorted(mine & _OFFERED.keys()):
+                message += f" A column or variable of yours named {name!r} may be in the way."
+            raise ValueError(message) from error
+        if self._is_control and not (columns or self._keeps_blanks) and value.data.ndim == 1:
+            labels = blanks_as_missing(value.data, f"The term {self.name!r}")
+            return replace(value, present=Value.of(labels).present)
+        return value
+
+    def fit(self, table: Table, rows: Mask) -> Value:
+        """Return the value in every row; stateful transforms learn from `rows`."""
+        run = replace(self._run(table.index, rows), align=table.match)
+        self._fitted = self._evaluate(run, self.inputs)
+        self.is_stateful = bool(self._fitted.learnt)
+        return self._fitted
+
+    def detach(self) -> None:
+        """Keep a copy of the data, on which to try whether the code can be replayed."""
+        self.inputs = {name: column.copy() for name, column in self.inputs.items()}
+        self._fitted = replace(self._fitted, data=self._fitted.data.copy())
+
+    def replay(self, table: Table, rows: Mask) -> Value:
+        """Return the value in new rows, unless it would depend on which other rows there are."""
+        if self._is_lost:
+            raise ValueError(
+                f"The term {self.name!r} uses a function or variable that pickling could not bring "
+                "along. Define it at the top level of a module, or compute the term as a column."
+            )
+        columns = {
+            n: c if n in self._exact else widen(c) for n, c in self._new_inputs(table).items()
+        }
+        if self._is_replayable:
+            run = replace(self._run(table.index, rows), learnt=self._fitted.learnt)
+            value = self._evaluate(run, columns)
+            if len(table) == 1 or self._goes_by_row(columns, value):
+                return replace(value, coding=self._fitted.coding)
+        if (order := self._as_rows_of_the_fit(table.index, columns)) is not None:
+            return self._fitted.take(order)
+        raise ValueError(
+            f"The term {self.name!r} cannot be computed for new rows: its value depends on the "
+            "other rows, or on data from outside. Compute it as a column, before the fit and in "
+            "the new rows; or use center() or standardize(), which remember the fit's data."
+        )
+
+    @cached_property
+    def _is_replayable(self) -> bool:
+        return self._goes_by_row(self.inputs, self._fitted)
+
+    def _goes_by_row(self, columns: Columns, value: Value) -> bool:
+        """Try whether rows keep their values in other company, and the most extreme ones alone."""
+        present = np.flatnonzero(value.present)
+        if not len(present) or expression(self.code).labels in columns:
+            return True
+        alone = {0, len(present) // 2, len(present) - 1}
+        for column in [*columns.values(), *[value.data] * (value.data.ndim == 1)]:
+            known: Any = column.iloc[present].reset_index(drop=True)
+            alone.add(int(known.isna().argmax()))
+            with contextlib.suppress(TypeError, ValueError):
+                alone.update([known.dropna().idxmin(), known.dropna().idxmax()])
+        for rows in [present[::-2][:2000], *(present[[row]] for row in alone)]:
+            run = self._run(value.data.index[rows], value.present[rows])
+            part = {name: column.iloc[rows] for name, column in columns.items()}
             try:
-                # All rows first, so that a lag such as z.shift() sees those that will be dropped.
-                frame = _build(design, used)
-            except patsy.PatsyError:
-                frame = _build(design, _take(used, complete))
-        matrix = frame.reindex(pd.RangeIndex(len(complete))).to_numpy()[:, 1:]
-        names = {code: display_name(code) for code in codes}
-        return matrix, [names.get(name, name) for name in design.column_names[1:]]
+                found = replace(run, learnt=self._fitted.learnt).value(part, self._exact)
+            except Exception:
+                return False
+            if not found.agrees(value.take(rows)):
+                return False
+        return True
+
+    def _as_rows_of_the_fit(self, index: pd.Index[Any], columns: Columns) -> Ints | None:
+        """Return where new rows stood at the fit, if they are all of its rows, unchanged."""
+        old = self._fitted.data.index
+        if len(old) != len(index):
+            return None
+        order = np.arange(len(old))
+        if old.is_unique and index.is_unique and index.isin(old).all():
+            order = old.get_indexer(index)
+        elif not columns and not index.equals(old):
+            return None
+        same = (
+            Value.of(c).agrees(Value.of(self.inputs[n].iloc[order])) for n, c in columns.items()
+        )
+        return order if all(same) else None
+
+    def __deepcopy__(self, memo: object) -> Computed:
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out patsy's objects, which do not pickle and are learnt again when needed."""
-        variables = {}
-        for name, value in self.variables.items():
-            try:
-                variables[name] = (
-                    value.__name__ if isinstance(value, types.ModuleType) else pickle.dumps(value)
-                )
-            except (pickle.PicklingError, AttributeError, TypeError):
-                continue
-        return {**self.__dict__, "variables": variables, "_learnt": {}}
+        """Pickle apart what may fail to pickle or to load, since only predict needs it."""
+        state, fragile = vars(self).copy(), io.BytesIO()
+        with contextlib.suppress(Exception):
+            _Pickler(fragile).dump((state.pop("_variables"), state.pop("_fitted")))
+        return state | {"_fragile": fragile.getvalue()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, variables={})
-        for name, stored in state["variables"].items():
-            try:
-                restored = (
-                    importlib.import_module(stored)
-                    if isinstance(stored, str)
-                    else pickle.loads(stored)
-                )
-            except (ImportError, AttributeError):
-                # Only predict needs the function, and says so if it is called in this process.
-                continue
-            self.variables[name] = restored
+        vars(self).update(state)
+        try:
+            self._variables, self._fitted = pickle.loads(vars(self).pop("_fragile"))
+        except Exception:
+            self._is_lost = True
 
 
-def _build(design: Any, columns: Columns) -> pd.DataFrame:
-    # patsy insists that categories match those that it learnt, down to the unused ones.
-    plain = {
-        name: column.astype(object) if column.dtype == "category" else column
-        for name, column in columns.items()
-    }
-    frame: pd.DataFrame = patsy.build_design_matrices([design], plain, return_type="dataframe")[0]
-    return frame
+class _Pickler(pickle.Pickler):
+    """Also pickles modules, and patsy's transforms and contrasts, which are plain data."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, types.ModuleType):
+            return importlib.import_module, (obj.__name__,)
+        if type(obj).__module__.startswith("patsy."):
+            return object.__new__, (type(obj),), vars(obj)
+        return NotImplemented

@@ -32,7 +32,7 @@ def results_of(
         fit = model.fit(options)
         warn(fit_notes(fit))
         return kind(fit)
-    parts = model.data.split()
+    parts = {group: data for group, data in model.data.groups.items() if data is not None}
     points = model.points(options, [data.sample for data in parts.values()])
     # A bad argument is no group's fault.
     model.prepare(options, len(points))

@@ -104,11 +104,13 @@ class SampleResults(PointResults):
             A table passes through the formula's transforms. Bare values are in the units of the
             smoothed term, like ``eval``. By default, the rows of the fit. A missing value gives
             NaN. If the table has the controls, their effect is added; if it has none of them, they
-            stay at their means.
+            stay at their means. A Series is one row if its labels are the formula's columns. A
+            model built from arrays also takes the columns of its ``exog``.
 
         Notes
         -----
-        A global bandwidth is kept; a local selector selects again at each new point.
+        A global bandwidth is kept; a local selector selects again at each new point. A term
+        whose value depends on the other rows, such as ``x.rank()``, is refused for new rows.
         """
         x, controls, complete, index = self._read_new(new)
         values = np.full(len(index), np.nan)

@@ -1,0 +1,149 @@
+"""From the values of the controls' factors to their columns, as patsy codes them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from lpinf._checks import show
+from lpinf._types import Floats, Ints, Mask
+from lpinf.data.columns import is_text, looks_numeric, refuse_text, tidy, to_numbers
+from lpinf.data.expression import expression
+from lpinf.data.labels import to_codes
+from lpinf.data.terms import Computed, Factor
+from lpinf.data.values import Value
+
+Values = dict[str, Value]
+
+
+def levels_of(factor: Factor, value: Value, rows: Mask) -> list[Any] | None:
+    """Return the levels that a control takes, or None if it is a number."""
+    column, name = value.data, factor.name
+    if column.ndim == 2:
+        return None
+    if value.coding is None and column.dtype != "category":
+        if not isinstance(factor, Computed):
+            column = tidy(column)
+            if is_text(column) and looks_numeric(column):
+                error = refuse_text(column, f"The control {name!r}")
+                raise ValueError(f"{error} If they are labels, write C({factor.code}).")
+        if column.dtype.kind in ("m" if isinstance(factor, Computed) else "Mm"):
+            raise ValueError(
+                f"The control {name!r} holds dates or durations. Turn it into a number, as with "
+                f".dt.year or .dt.days, or write C({factor.code}) for a dummy per value."
+            )
+        if column.dtype.kind in "iufc":
+            return None
+    found = to_codes(column[rows], f"The control {name!r}", ordered=True)[1]
+    contrast, stated = value.coding or (None, None)
+    if stated is not None:
+        taken = [level for level in stated if level in found.tolist()]
+        # A contrast may count on every level that was stated.
+        return taken if taken and contrast is None else list(stated)
+    # Missing dates or text turn the whole numbers that are made from them into floats.
+    inputs = factor.inputs.values()
+    from_holes = all(c.dtype.kind in "MmO" for c in inputs) and any(c.hasnans for c in inputs)
+    if isinstance(factor, Computed) and from_holes and found.dtype.kind == "f":
+        return [int(level) if level.is_integer() else level for level in found]
+    # As in patsy, whose names for the levels of an array are those of numpy's numbers.
+    return list(found.to_numpy() if value.is_array and column.dtype.kind in "iuf" else found)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The factors after ~, by their code, and the levels of those that are not numbers.
+
+    x is among them, since patsy codes x:C(g) by whether x stands alone too.
+    """
+
+    smoothed: Factor
+    factors: dict[str, Factor]
+    terms: list[tuple[str, ...]]
+    levels: dict[str, list[Any]]
+    lacks_levels: bool = False
+
+    def check_slopes(self) -> None:
+        """Refuse a control that is x times something else, whose slope the curve's leaves out."""
+        x = set(self.smoothed.inputs)
+        for term in self.terms:
+            for factor in (self.factors[code] for code in term if code not in self.levels):
+                inputs = set(factor.inputs)
+                moves = factor is self.smoothed or (x and x <= inputs)
+                if moves and (len(term) > 1 or expression(factor.code).multiplies(x, inputs)):
+                    raise ValueError(
+                        f"The control {':'.join(term)!r} interacts with {self.smoothed.name!r}, so "
+                        "there is no one slope. For each group's own, leave it out and use by=."
+                    )
+
+    def within(self, values: Values, rows: Ints) -> Design:
+        """Return the design with only the levels that some rows take."""
+        taken = {
+            code: np.unique(self._codes(code, values[code].take(rows))) for code in self.levels
+        }
+        levels = {code: [self.levels[code][k] for k in taken[code]] for code in taken}
+        return self if levels == self.levels else replace(self, levels=levels, lacks_levels=True)
+
+    def _codes(self, code: str, value: Value) -> Ints:
+        codes, found = to_codes(value.data, f"The control {code!r}", ordered=False)
+        place = {level: k for k, level in enumerate(self.levels[code])}
+        return np.array([place.get(level, -1) for level in found], dtype=int)[codes]
+
+    def columns(self, values: Values, strict: bool = True) -> tuple[Floats, list[str]]:
+        """Return the controls in complete rows, and their names.
+
+        A level that the design lacks is refused or, if not `strict`, gives NaN.
+        """
+        data: dict[str, Any] = {}
+        unknown = {}
+        for code, value in values.items():
+            if code not in self.levels:
+                data[code] = _numbers(value.data, f"The control {self.factors[code].name!r}")
+                continue
+            codes, levels = self._codes(code, value), pd.Series(self.levels[code], dtype=object)
+            unknown[code] = codes < 0
+            if strict and unknown[code].any():
+                raise ValueError(
+                    f"The control {code!r} has the value {show(value.data.iloc[codes.argmin()])}, "
+                    f"which is not among the levels of the fit: {show(self.levels[code])}."
+                )
+            data[code] = pd.Categorical.from_codes(codes.clip(0), pd.Index(levels, dtype=object))
+        matrix = self._build(data, values)
+        keep, info = np.ones(matrix.shape[1], dtype=bool), matrix.design_info
+        for term, columns in info.term_slices.items():
+            factors = [factor.name() for factor in term.factors]
+            keep[columns] = factors not in ([], [self.smoothed.code])
+            for code in unknown.keys() & factors:
+                matrix[unknown[code], columns] = np.nan
+        names = [name for name, kept in zip(info.column_names, keep, strict=True) if kept]
+        shown = [self.factors[name].name if name in self.factors else name for name in names]
+        return np.asarray(matrix)[:, keep], shown
+
+    def _build(self, data: dict[str, Any], values: Values) -> Any:
+        terms = [(), (self.smoothed.code,), *self.terms]
+        model = patsy.ModelDesc([], [patsy.Term(map(patsy.LookupFactor, term)) for term in terms])
+        contrasts = {
+            code: patsy.builtins.C(data[code], coding[0])
+            for code, levels in self.levels.items()
+            if (coding := values[code].coding) and coding[0] is not None and len(levels) > 1
+        }
+        options = {"NA_action": patsy.NAAction(NA_types=[])}
+        try:
+            with np.errstate(all="ignore"):
+                return patsy.dmatrix(model, data | contrasts, **options)
+        except (patsy.PatsyError, ValueError, IndexError) as error:
+            if self.lacks_levels:
+                # The contrast may name a level that this group lacks.
+                return patsy.dmatrix(model, data, **options)
+            reason = getattr(error, "message", error)
+            raise ValueError(f"The contrast in {', '.join(contrasts)} fails: {reason}.") from error
+
+
+def _numbers(data: Any, name: str) -> Floats:
+    if data.ndim == 1:
+        return to_numbers(tidy(data), name)
+    return np.column_stack([to_numbers(tidy(column), name) for _, column in data.items()])

@@ -1,0 +1,134 @@
+"""A factor's Python code, set up to show the value of each step when it runs."""
+
+from __future__ import annotations
+
+import ast
+import copy
+import keyword
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpinf._types import Mask
+
+Columns = Mapping[str, "pd.Series[Any]"]
+Steps = dict[object, Any]
+
+# Code that asks which of its values are missing has said what is to become of them.
+_ASKS = {"isna", "isnull", "notna", "notnull", "isnan", "isnat", "isfinite", "fillna"}
+
+
+class _Names(ast.NodeTransformer):
+    """Turns Q("a b") into a name, and the f of f(x) into "f()", which no column can hide."""
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(ast.Name("Q"), [ast.Constant(name)]):
+                return ast.Name(str(name), ast.Load())
+            case ast.Call(ast.Name() as function):
+                function.id += "()"
+        return self.generic_visit(node)
+
+
+class _Recorded(ast.NodeTransformer):
+    """Passes the value of every step through a function named "<step>"."""
+
+    def visit(self, node: ast.AST) -> Any:
+        self.generic_visit(node)
+        if isinstance(node, ast.Name) and keyword.iskeyword(node.id):
+            return ast.parse(f"globals()[{node.id!r}]", mode="eval").body
+        if not isinstance(node, ast.Call | ast.Compare | ast.BinOp | ast.Attribute):
+            return node
+        return ast.Call(ast.Name("<step>", ast.Load()), [ast.Constant(_place(node)), node], [])
+
+
+def _place(node: Any) -> Any:
+    return getattr(node, "col_offset", None), getattr(node, "end_col_offset", None)
+
+
+def _names(node: ast.AST, skip: Any = ()) -> Iterator[str]:
+    if isinstance(node, ast.Name):
+        yield node.id
+    elif not isinstance(node, skip):
+        for child in ast.iter_child_nodes(node):
+            yield from _names(child, skip)
+
+
+class Expression:
+    """The code of one factor."""
+
+    def __init__(self, code: str) -> None:
+        self.tree: ast.expr = _Names().visit(ast.parse(code, mode="eval").body)
+        self.names = list(dict.fromkeys(_names(self.tree)))
+        # The column that the code merely names, or merely wraps in C().
+        self.column = self.tree.id if isinstance(self.tree, ast.Name) else None
+        self.labels: str | None = None
+        self.own_names: set[str] = set()
+        self.asks_about: set[str] = set()
+        self.names_a_blank = False
+        for node in ast.walk(self.tree):
+            match node:
+                case ast.Call(ast.Name("C()"), [ast.Name(name), *_]) if node is self.tree:
+                    self.labels = name
+                case ast.Call(ast.Name(name) | ast.Attribute(attr=name)):
+                    if name.removesuffix("()") in _ASKS:
+                        self.asks_about.update(_names(node))
+                case ast.arg(name) | ast.Name(name, ast.Store()):
+                    self.own_names.add(name)
+                case ast.Constant(""):
+                    self.names_a_blank = True
+        recorded = ast.Expression(_Recorded().visit(copy.deepcopy(self.tree)))
+        self._recorded = ast.fix_missing_locations(recorded)
+
+    def run(self, scope: dict[str, Any]) -> tuple[Any, Steps]:
+        """Return the code's value, and that of each step."""
+        steps: Steps = {}
+
+        def record(place: object, value: Any) -> Any:
+            steps[place] = value
+            return value
+
+        with np.errstate(all="ignore"):
+            return eval(
+                compile(self._recorded, "<term>", "eval"), scope | {"<step>": record}
+            ), steps
+
+    def misread(self, columns: Columns, steps: Steps, n_rows: int) -> Mask:
+        """Return the rows in which a step put a missing value in a class, as z > 0 does."""
+        nowhere, misread = np.zeros((2, n_rows), dtype=bool)
+        holes = {name: pd.isna(columns[name].array) for name in columns.keys() - self.asks_about}
+
+        def still_missing(node: ast.AST) -> Any:
+            if isinstance(node, ast.Name):
+                return holes.get(node.id, nowhere)
+            rows = np.logical_or.reduce([nowhere, *map(still_missing, ast.iter_child_nodes(node))])
+            value: Any = steps.get(_place(node))
+            if np.isscalar(value) or isinstance(value, pd.api.typing.SeriesGroupBy):
+                return nowhere
+            if not isinstance(value, pd.Series | np.ndarray) or value.shape != (n_rows,):
+                return rows
+            kinds = {columns[name].dtype.kind for name in _names(node) if name in columns}
+            kind, missing = value.dtype.kind.replace("U", "O"), np.asarray(pd.isna(value))
+            cannot_be_missing = isinstance(value.dtype, np.dtype) and kind in "biu"
+            if cannot_be_missing or (kind in "bO" and kind not in kinds):
+                misread[rows & ~missing] = True
+            return rows & missing
+
+        if np.any(list(holes.values())):
+            still_missing(self.tree)
+        return np.asarray(misread)
+
+    def multiplies(self, first: set[str], second: set[str]) -> bool:
+        """Tell whether the size of one of the first columns is multiplied by one of the second."""
+        return any(
+            first.intersection(_names(one, ast.Compare)) and second.intersection(_names(other))
+            for node in ast.walk(self.tree)
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)
+            for one, other in ((node.left, node.right), (node.right, node.left))
+        )
+
+
+expression = lru_cache(maxsize=1024)(Expression)

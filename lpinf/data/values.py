@@ -1,0 +1,173 @@
+"""Running a factor's code on some rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+from lpinf._types import Ints, Mask
+from lpinf.data.columns import as_series, tidy
+from lpinf.data.expression import Columns, Expression, Steps
+
+_CATEGORIES = type(patsy.builtins.C([]))
+
+
+@dataclass(frozen=True)
+class Value:
+    """A factor in each row, as a Series or a DataFrame, and the rows that have it."""
+
+    data: Any
+    present: Mask
+    # What C() was told, if it made the factor.
+    coding: Any = None
+    is_array: bool = False
+    # The factor's stateful transforms, in the order of their calls.
+    learnt: list[Any] | None = None
+
+    @classmethod
+    def of(cls, data: Any) -> Value:
+        """Return a value that is present wherever it is not missing."""
+        present: Any = np.asarray(pd.notna(data.array if data.ndim == 1 else data))
+        return cls(data, present if data.ndim == 1 else present.all(axis=1))
+
+    def take(self, rows: Ints | Mask) -> Value:
+        """Return some rows."""
+        return replace(self, data=self.data.iloc[rows], present=self.present[rows])
+
+    def agrees(self, other: Value) -> bool:
+        """Tell whether two values are the same, but for rounding."""
+        if not np.array_equal(self.present, other.present):
+            return False
+        one, two = (value.data.iloc[self.present].to_numpy() for value in (self, other))
+        if one.shape == two.shape and one.dtype.kind == two.dtype.kind == "f":
+            return np.allclose(one, two, rtol=1e-9, atol=1e-12)
+        return not len(one) or np.array_equal(one.astype(object), two.astype(object))
+
+
+def _spread(part: Any, rows: Mask, index: pd.Index[Any]) -> Any:
+    """Return the values of some rows, with missing ones in the others."""
+    part = pd.Series(part) if np.ndim(part) == 1 else pd.DataFrame(part)
+    return part.set_axis(np.flatnonzero(rows)).reindex(range(len(rows))).set_axis(index)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One evaluation. Stateful transforms are `learnt` already, or learn from `rows`.
+
+    `align` matches a result to the rows, where it has other labels or another length.
+    """
+
+    code: Expression
+    variables: dict[str, Any]
+    index: pd.Index[Any]
+    rows: Mask
+    learnt: list[Any] | None = None
+    align: Callable[[Any, bool], Any] | None = None
+
+    def value(self, columns: Columns, exact: set[str]) -> Value:
+        """Evaluate the code; if missing values make it fail, then without their rows."""
+        try:
+            return self.in_either_type(columns, exact)
+        except Exception:
+            whole = np.logical_and.reduce([column.notna() for column in columns.values()])
+            if whole.all() and whole.size:
+                raise
+        if not whole.any():
+            return Value.of(pd.Series(np.nan, self.index))
+        run, align = replace(self, index=self.index[whole], rows=self.rows[whole]), self.align
+        if align is not None:
+            run = replace(run, align=lambda data, labelled: align(data, labelled)[whole])
+        part = run.in_either_type({name: c[whole] for name, c in columns.items()}, exact)
+        present = whole.copy()
+        present[whole] = part.present
+        # Any row will do to fill the gaps, and the type stays.
+        data = part.data.iloc[np.maximum(np.cumsum(whole) - 1, 0)].set_axis(self.index)
+        return replace(part, data=data, present=present)
+
+    def in_either_type(self, columns: Columns, exact: set[str]) -> Value:
+        """Use the columns' own types, or floats and dates where those fail or overflow."""
+        plain = {name: c if name in exact else tidy(c) for name, c in columns.items()}
+        if all(plain[name].dtype == column.dtype for name, column in columns.items()):
+            return self._once(columns)[0]
+        try:
+            other, steps = self._once(plain)
+        except Exception:
+            return self._once(columns)[0]
+        try:
+            own = self._once(columns)[0]
+        except Exception:
+            return other
+        arrays = [s for s in steps.values() if isinstance(s, pd.Series | np.ndarray)]
+        floats = [np.asarray(s) for s in arrays if s.dtype == np.float64]
+        overflows = any(np.any(np.isfinite(s) & (abs(s) >= 2.0**63)) for s in floats)
+        # Where they agree the floats stand, since the names of levels are promised to stay.
+        ordered = isinstance(getattr(own.data, "dtype", None), pd.CategoricalDtype)
+        return other if overflows or (not ordered and own.agrees(other)) else own
+
+    def _once(self, columns: Columns) -> tuple[Value, Steps]:
+        result, steps, learnt = self._call(columns)
+        coding = None
+        if isinstance(result, _CATEGORIES):
+            result, coding = result.data, (result.contrast, result.levels)
+        labelled = isinstance(result, pd.Series | pd.DataFrame)
+        is_matrix = np.ndim(result) == 2 and np.shape(result)[1] > 1
+        data = pd.DataFrame(result) if is_matrix else as_series(result, "It")
+        labelled = labelled and (data.index.equals(self.index) or self._has_labels(data, columns))
+        if len(data) == len(self.index) and (not labelled or data.index.equals(self.index)):
+            data = data.set_axis(self.index)
+        elif self.align is None:
+            raise ValueError("It does not have a value for each row.")
+        else:
+            data = self.align(data, labelled)
+        present = Value.of(data).present & ~self.code.misread(columns, steps, len(data))
+        return Value(data, present, coding, isinstance(result, np.ndarray), learnt), steps
+
+    def _has_labels(self, data: Any, columns: Columns) -> bool:
+        """Tell the labels of rows from the 0, 1, 2, ... of a Series made from bare values."""
+        count = pd.RangeIndex(len(self.index))
+        outside = any(isinstance(v, pd.Series | pd.DataFrame) for v in self.variables.values())
+        if outside or not columns or not data.index.equals(count):
+            return True
+        again = self._call({name: c.set_axis(count + len(count)) for name, c in columns.items()})[0]
+        return not (again.data if isinstance(again, _CATEGORIES) else again).index.equals(count)
+
+    def _call(self, columns: Columns) -> tuple[Any, Steps, list[Any]]:
+        learnt: list[Any] = []
+        # Copies, since a function may write to its argument.
+        scope = self.variables | {name: column.copy() for name, column in columns.items()}
+        for name, function in self.variables.items():
+            if name.endswith("()") and hasattr(function, "__patsy_stateful_transform__"):
+                scope[name] = self._stateful(function.__patsy_stateful_transform__, learnt)
+        return *self.code.run(scope), learnt
+
+    def _stateful(self, kind: type, learnt: list[Any]) -> Callable[..., Any]:
+        """Return a transform such as center or bs, made to pass over missing values."""
+
+        def transform(*args: Any, **options: Any) -> Any:
+            by_row = [getattr(arg, "shape", ())[:1] == self.rows.shape for arg in args]
+            known = np.ones_like(self.rows)
+            for arg in (arg for arg, is_data in zip(args, by_row, strict=True) if is_data):
+                known &= np.asarray(pd.notna(arg)).reshape(len(known), -1).all(axis=1)
+
+            def on(rows: Mask) -> list[Any]:
+                return [a[rows] if is_data else a for a, is_data in zip(args, by_row, strict=True)]
+
+            state = kind() if self.learnt is None else self.learnt[len(learnt)]
+            learnt.append(state)
+            if self.learnt is None:
+                state.memorize_chunk(*on(known & self.rows), **options)
+                state.memorize_finish()
+            try:
+                part = state.transform(*on(known), **options)
+            except NotImplementedError:
+                # bs has no value beyond its knots, where rows that are dropped anyway may lie.
+                known &= self.rows
+                part = state.transform(*on(known), **options)
+            return part if known.all() else _spread(part, known, self.index)
+
+        return transform
