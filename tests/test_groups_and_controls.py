@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import POINTS, assert_same, quiet, with_warnings
+from helpers import POINTS, assert_same, one_warning, quiet, with_warnings
 
 import lpinf
 
@@ -58,9 +58,55 @@ def test_group_errors_and_warnings(df):
     assert [w.category for w in caught].count(lpinf.ExtrapolationWarning) == 1
     with pytest.raises(ValueError, match="no group 'c'"):
         lpinf.lprobust("y ~ x", df, by="arm").difference("a", "c")
-    df.loc[0, "arm"] = "tiny"
-    with pytest.raises(ValueError, match=r"arm = tiny.*1 distinct value"):
-        lpinf.lprobust("y ~ x", df, by="arm")
+
+
+@pytest.mark.parametrize(
+    ("rows", "holes", "reason"),
+    [(1, 0, "1 distinct value"), (4, 0, "need more rows"), (40, 40, "missing values")],
+)
+def test_a_group_that_cannot_be_fitted_is_named_and_left_out(df, rows, holes, reason):
+    df = df.assign(arm=df.arm.mask(df.index < rows, "west"), y=df.y.mask(df.index < holes))
+    options = {"by": "arm", "h": 4, "neval": 3}
+    groups = one_warning(lpinf.EstimationWarning, "arm = west", "y ~ x + z", df, **options)
+    expected = lpinf.lprobust("y ~ x + z", df[rows:], **options)
+    assert list(groups) == ["a", "b"]
+    assert groups["a"].params.index.equals(expected["a"].params.index)
+    np.testing.assert_allclose(groups["a"].controls.params, expected["a"].controls.params)
+    with pytest.raises(KeyError, match=f"'west'.*{reason}"):
+        groups["west"]
+
+
+def test_many_groups_that_cannot_be_fitted(df):
+    by = np.where(df.index < 30, df.index, -1)
+    one_warning(lpinf.EstimationWarning, "by = 22 and 7 more", "y ~ x", df, 5, h=3, by=by)
+    with pytest.raises(ValueError, match=r"No group.*by = 0.*1 distinct value"):
+        lpinf.lprobust("y ~ x", df, by=df.index)
+
+
+@pytest.mark.parametrize("control", ["C(k)", "C(k, Sum)", "z * C(k)", "arm + C(k):z"])
+def test_levels_that_a_group_lacks(df, control):
+    df["k"] = df.g % 5
+    formula, by = f"y ~ x + {control}", np.digitize(df.k, [2, 4])
+    groups = lpinf.lprobust(formula, df, 5, by=by, **WIDE)
+    for group, res in groups.items():
+        part = df[by == group]
+        ols = smf.ols(formula, part).fit()
+        expected = ols.params.drop(["Intercept", "x"]).to_dict()
+        found = {} if res.controls is None else res.controls.params.to_dict()
+        assert found == pytest.approx(expected)
+        np.testing.assert_allclose(res.predict(part), ols.fittedvalues)
+    assert "lacks some of its levels in by = 0, by = 1, by = 2" in groups.summary().extra_txt
+    with pytest.raises(ValueError, match="not among the levels"):
+        groups[0].predict(df)
+
+
+def test_a_group_that_lacks_the_reference_level_is_at_the_mean_of_its_own(df):
+    df = df.assign(k=df.g.mod(4).map(dict(enumerate("pqrs"))), late=df.g % 4 > 1)
+    df["z"] += 5 * df.late
+    res = lpinf.lprobust("y ~ x + z + C(k, Treatment('p'))", df, 5, by="late", **WIDE)[True]
+    part = df[df.late]
+    expected = smf.ols("y ~ x + z + k", part).fit().predict(part.assign(x=5, z=df.z.mean())).mean()
+    assert res.params.item() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("vce", ["nn", "hc0", "hc1", "hc2", "hc3", "cr1"])

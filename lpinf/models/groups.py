@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from lpinf._progress import run_tasks
 from lpinf._types import Floats
@@ -13,12 +15,14 @@ from lpinf.estimation.estimator import SampleEstimates
 from lpinf.models.base import Model
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Fit
-from lpinf.report.notes import fit_notes, merge_notes, warn
+from lpinf.report.notes import EstimationWarning, Note, fit_notes, merge_notes, warn
 from lpinf.results.groups import GroupedResults
 from lpinf.results.predicting import SampleResults
 from lpinf.smoothing.centering import Smoother
 
 R = TypeVar("R", bound=SampleResults)
+
+_REASONS_SHOWN, _NAMES_SHOWN = 3, 20
 
 
 def results_of(
@@ -32,28 +36,78 @@ def results_of(
         fit = model.fit(options)
         warn(fit_notes(fit))
         return kind(fit)
-    parts = {group: data for group, data in model.data.groups.items() if data is not None}
+    fits, left_out = _fit_groups(model, options, executor)
+    notes = _group_notes(model.data, left_out)
+    warn(notes + merge_notes((str(fit.about.label), fit_notes(fit)) for fit in fits.values()))
+    return GroupedResults(fits, kind, by, model.data.n_dropped, left_out, notes)
+
+
+def _label(by: str | None, group: Any) -> str:
+    # Codes that were read as floats, such as Stata's, are shown as they were typed.
+    return f"{by} = {int(group) if isinstance(group, float) and group.is_integer() else group}"
+
+
+def _fit_groups(
+    model: Model, options: FitOptions, executor: Executor | None
+) -> tuple[dict[Any, Fit[SampleEstimates]], dict[Any, str]]:
+    """Return the fit of each group that has one, and the reason of each that has none."""
+    groups, by = model.data.groups, model.data.names.by
+    parts = {group: data for group, data in groups.items() if data is not None}
+    reasons = {group: "All its rows have missing values." for group in groups if group not in parts}
     points = model.points(options, [data.sample for data in parts.values()])
     # A bad argument is no group's fault.
     model.prepare(options, len(points))
-    tasks = []
-    for group, data in parts.items():
-        # Codes that were read as floats, such as Stata's, are shown as they were typed.
-        shown = int(group) if isinstance(group, float) and group.is_integer() else group
-        tasks.append(
-            (type(model), data, model.smoother, model.centering, options, points, f"{by} = {shown}")
-        )
-    fits = run_tasks(_fit_group, tasks, executor, "Groups")
-    warn(merge_notes((str(fit.about.label), fit_notes(fit)) for fit in fits))
-    return GroupedResults(dict(zip(parts, fits, strict=True)), kind, by, model.data.n_dropped)
+    while True:
+        tasks = [
+            (type(model), data, model.smoother, model.centering, options, points, _label(by, group))
+            for group, data in parts.items()
+        ]
+        found = dict(zip(parts, run_tasks(_fit_group, tasks, executor, "Groups"), strict=True))
+        fits = {group: fit for group, fit in found.items() if not isinstance(fit, str)}
+        reasons |= {group: why for group, why in found.items() if isinstance(why, str)}
+        if not fits:
+            first = next(iter(parts))
+            raise ValueError(f"No group can be fitted. In {_label(by, first)}: {reasons[first]}")
+        # A group that is left out has no say in the default grid.
+        parts, tried = {group: parts[group] for group in fits}, points
+        points = model.points(options, [data.sample for data in parts.values()])
+        if np.array_equal(points, tried):
+            return fits, {group: reasons[group] for group in groups if group in reasons}
 
 
 def _fit_group(
     task: tuple[type[Model], Dataset, Smoother, str, FitOptions, Floats, str],
-) -> Fit[SampleEstimates]:
+) -> Fit[SampleEstimates] | str:
     model, data, smoother, centering, options, points, label = task
     try:
         fit = model(data, smoother, centering).fit(options, points)
     except ValueError as error:
-        raise ValueError(f"In the group {label}: {error}") from None
+        return str(error)
     return replace(fit, about=replace(fit.about, label=label))
+
+
+def _group_notes(data: Dataset, left_out: dict[Any, str]) -> list[Note]:
+    by, notes = data.names.by, []
+    if left_out:
+        told = list(left_out)[:_REASONS_SHOWN]
+        text = " ".join(f"The group {_label(by, g)} is left out: {left_out[g]}" for g in told)
+        if len(left_out) > len(told):
+            text += f" Also left out: {_listed(by, list(left_out)[len(told) :])}."
+        notes.append(Note("LEFT_OUT", text, EstimationWarning))
+    lacking = [
+        group
+        for group, part in data.groups.items()
+        if part is not None and part.design.lacks_levels and group not in left_out
+    ]
+    if lacking:
+        text = (
+            f"A control lacks some of its levels in {_listed(by, lacking)}. Such a curve is at the "
+            "levels that its group has, so a difference includes the effect of the others."
+        )
+        notes.append(Note("LACKS_LEVELS", text))
+    return notes
+
+
+def _listed(by: str | None, groups: list[Any]) -> str:
+    text = ", ".join(_label(by, group) for group in groups[:_NAMES_SHOWN])
+    return text if len(groups) <= _NAMES_SHOWN else f"{text} and {len(groups) - _NAMES_SHOWN} more"

@@ -14,7 +14,7 @@ from lpinf.estimation.estimator import SampleEstimates
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import Layout
-from lpinf.report.notes import merge_notes
+from lpinf.report.notes import Note, merge_notes
 from lpinf.results.difference import DifferenceResults
 from lpinf.results.predicting import SampleResults
 
@@ -30,7 +30,8 @@ class GroupedResults(Mapping[Any, R]):
     """A mapping from group to result, on one common grid, as ``by=`` returns it.
 
     Each group has its own bandwidths and its own coefficients for any controls. All curves are at
-    the whole sample's mean of the controls, so that they compare.
+    the whole sample's mean of the controls, so that they compare. A group that cannot be fitted
+    is left out, with a warning that names it.
 
     Examples
     --------
@@ -45,9 +46,16 @@ class GroupedResults(Mapping[Any, R]):
     """
 
     def __init__(
-        self, fits: dict[Any, Fit[SampleEstimates]], kind: type[R], by: str, n_dropped: int
+        self,
+        fits: dict[Any, Fit[SampleEstimates]],
+        kind: type[R],
+        by: str,
+        n_dropped: int,
+        left_out: dict[Any, str],
+        notes: list[Note],
     ) -> None:
         self._fits, self._by, self._n_dropped = fits, by, n_dropped
+        self._left_out, self._notes = left_out, notes
         self._results = {group: kind(fit) for group, fit in fits.items()}
 
     def __getitem__(self, group: Any) -> R:
@@ -68,6 +76,8 @@ class GroupedResults(Mapping[Any, R]):
         return ", ".join(map(show, list(self)[:10])) + (", ..." if len(self) > 10 else "")
 
     def _unknown(self, group: Any) -> str:
+        if group in self._left_out:
+            return f"The group {show(group)} of {self._by} was left out: {self._left_out[group]}"
         return f"{self._by} has no group {show(group)}. The groups are {self._listed()}."
 
     @property
@@ -112,7 +122,7 @@ class GroupedResults(Mapping[Any, R]):
             caption = f"{fit.about.label} ({fit.about.nobs:,} observations)"
             grids += [replace(points, caption=caption), *controls]
             notes.append((str(fit.about.label), own))
-        lines = [note.text for note in merge_notes(notes)]
+        lines = [note.text for note in self._notes + merge_notes(notes)]
         return tables.as_summary(Layout(f"{about.title} by group", facts, grids, lines))
 
     def plot(
