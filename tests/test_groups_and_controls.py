@@ -109,6 +109,22 @@ def test_a_group_that_lacks_the_reference_level_is_at_the_mean_of_its_own(df):
     assert res.params.item() == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    "right", ["x * t", "x * arm", "x + I(t * x)", "center(x) + x:t", "x + np.log(x):z"]
+)
+@pytest.mark.parametrize("by", [None, "late"])
+def test_slopes_are_refused_where_a_control_interacts_with_x(df, right, by):
+    df = df.assign(t=df.g % 2, late=df.g > 12)
+    with pytest.raises(ValueError, match=r"interacts with.*by="):
+        lpinf.lprobust(f"y ~ {right}", df, 2, deriv=1, h=4, by=by)
+
+
+@pytest.mark.parametrize("control", ["I(x > 5)", "I(z * (x > 5))", "I(z / (1 + x))", "I(z * w)"])
+def test_other_controls_are_held_fixed_in_a_slope(df, control):
+    res = lpinf.lprobust(f"y ~ x + {control}", df, 5, deriv=1, p=1, **WIDE)
+    assert res.params.item() == pytest.approx(smf.ols(f"y ~ x + {control}", df).fit().params["x"])
+
+
 @pytest.mark.parametrize("vce", ["nn", "hc0", "hc1", "hc2", "hc3", "cr1"])
 @pytest.mark.parametrize("p", [1, 2])
 def test_a_very_wide_uniform_kernel_gives_ols(df, vce, p):
