@@ -9,7 +9,7 @@ import pytest
 from helpers import KERNELS, covariance_options, quiet
 
 import lpinf
-from lpinf.smoothing import routes, windows
+from lpinf.smoothing import routes, sweep, windows
 
 N = 12_000
 HOSTILE = {
@@ -28,6 +28,28 @@ OPTIONS = [
     {"vce": "hc0", "rho": 0.6},
     {"vce": "hc1", "weights": "w", "p": 2, "bwselect": "mse-dpi"},
 ]
+SWEPT = [
+    {"vce": "hc2", "weights": "w", "rho": 0.6},
+    {"vce": "hc3", "deriv": 1},
+    {"cluster": "many", "weights": "w", "rho": 0},
+    {"cluster": "local", "vce": "cr2", "p": 2, "bwselect": "mse-dpi"},
+]
+
+
+@pytest.fixture
+def small_sweeps(monkeypatch):
+    """Let a small sample have many swept blocks, in several stretches."""
+    monkeypatch.setattr(sweep, "SWEPT_BLOCK_ROWS", 128)
+    monkeypatch.setattr(sweep, "STRETCH_BLOCKS", 40)
+
+
+def hostile(kind):
+    rng = np.random.default_rng(5)
+    x = HOSTILE[kind](rng)
+    rank = x.argsort().argsort() / N
+    data = {"x": x, "y": np.sin(4 * rank) + rng.normal(size=N), "w": rng.uniform(0.1, 5, N)}
+    data |= {"many": rng.integers(0, N // 3, N), "local": 200 * rank // 1 + rng.integers(0, 9, N)}
+    return data, np.quantile(x, [0.01, 0.2, 0.45, 0.8, 0.99])
 
 
 def both_routes(monkeypatch, *args, **kwargs):
@@ -46,15 +68,33 @@ def both_routes(monkeypatch, *args, **kwargs):
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("kind", HOSTILE)
 def test_routes_agree(kind, kernel, options, monkeypatch):
-    rng = np.random.default_rng(5)
-    x = HOSTILE[kind](rng)
-    rank = x.argsort().argsort() / N
-    data = {"x": x, "y": np.sin(4 * rank) + rng.normal(size=N), "w": rng.uniform(0.1, 5, N)}
-    points = np.quantile(x, [0.01, 0.2, 0.45, 0.8, 0.99])
-    both_routes(monkeypatch, "y ~ x", data, points, kernel=kernel, imsegrid=6, **options)
+    both_routes(monkeypatch, "y ~ x", *hostile(kind), kernel=kernel, imsegrid=6, **options)
 
 
-@pytest.mark.parametrize("vce", ["nn", "hc0"])
+@quiet
+@pytest.mark.usefixtures("small_sweeps")
+@pytest.mark.parametrize("turn", range(len(SWEPT)))
+@pytest.mark.parametrize("kind", HOSTILE)
+def test_sweeps_agree_with_rows(kind, turn, monkeypatch):
+    kernel = KERNELS[(turn + list(HOSTILE).index(kind)) % len(KERNELS)]
+    both_routes(monkeypatch, "y ~ x", *hostile(kind), kernel=kernel, imsegrid=6, **SWEPT[turn])
+
+
+@quiet
+@pytest.mark.usefixtures("small_sweeps")
+@pytest.mark.parametrize("vce", ["hc3", "cr1"])
+def test_a_sweep_leaves_degenerate_windows_to_the_rows(vce):
+    x = np.r_[np.linspace(0, 1, N), np.repeat([5.0, 5.1], 1000), 5.2]
+    data = {"x": x, "y": np.where(x < 0.5, 3 * x, np.sin(np.arange(len(x)))), "g": x // 0.1 % 50}
+    res = lpinf.lprobust(
+        "y ~ x", data, [0.2, 0.75, 5.1], h=[0.15, 0.04, 1], **covariance_options(vce)
+    )
+    assert res.bse.iloc[0] == 0
+    assert res.bse.isna().tolist() == [False, vce == "cr1", True]
+
+
+@pytest.mark.usefixtures("small_sweeps")
+@pytest.mark.parametrize("vce", ["nn", "hc0", "hc3"])
 @pytest.mark.parametrize("trouble", ["tiny noise", "outlier"])
 def test_routes_agree_where_sums_of_y_cancel(vce, trouble, monkeypatch):
     rng = np.random.default_rng(6)
@@ -64,7 +104,8 @@ def test_routes_agree_where_sums_of_y_cancel(vce, trouble, monkeypatch):
     both_routes(monkeypatch, "y ~ x", {"x": x, "y": y}, [0.2, 0.9], h=0.2, vce=vce)
 
 
-def test_ordinary_large_windows_never_lay_out_their_rows(monkeypatch):
+@pytest.mark.parametrize(("vce", "most"), [("nn", 1000), ("hc2", 10_240), ("cr1", 10_240)])
+def test_ordinary_large_windows_never_lay_out_their_rows(monkeypatch, vce, most):
     widths, original = [], windows.Windows.__init__
 
     def spy(self, sample, index, points, span, rows, n_rows):
@@ -72,8 +113,9 @@ def test_ordinary_large_windows_never_lay_out_their_rows(monkeypatch):
         original(self, sample, index, points, span, rows, n_rows)
 
     monkeypatch.setattr(windows.Windows, "__init__", spy)
-    lpinf.lprobust("y ~ x", lpinf.simulation.paper_design().draw(np.random.default_rng(0), 100_000))
-    assert 0 < max(widths) < 1000
+    data = lpinf.simulation.paper_design().draw(np.random.default_rng(0), 100_000)
+    lpinf.lprobust("y ~ x", {**data, "g": np.arange(100_000) % 50}, **covariance_options(vce))
+    assert 0 < max(widths) < most
 
 
 @pytest.mark.parametrize("vce", ["nn", "hc3", "cr2"])

@@ -110,7 +110,7 @@ class _Chain:
                     found["next bias", degree] = fit.bias_constant(degree, power, degree + 2, own)
             return found
 
-        summand = variance_summand(self.covariance, top)
+        summand = variance_summand(self.sample, self.covariance, top)
         return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
 
     def _leading(self, h: Floats, degrees: range) -> dict[int, Floats]:
@@ -136,7 +136,7 @@ class _Chain:
             value = fit.coefficient(degree, degree, self.unit)
             return {"value": value, "variance": self._variance(estimator)}
 
-        summand = variance_summand(self.covariance, degree)
+        summand = variance_summand(self.sample, self.covariance, degree)
         return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
 
     def _stage(

@@ -13,7 +13,10 @@ from lpinf.covariance.protocol import BaseCovariance, WindowFit, ratio_or_nan
 
 
 def _unexplained(fit: WindowFit) -> Floats:
-    return np.where(fit.leverage < FULL_LEVERAGE, 1 - fit.leverage, np.nan)
+    unexplained = 1 - fit.leverage
+    if fit.leverage.max() >= FULL_LEVERAGE:
+        unexplained[fit.leverage >= FULL_LEVERAGE] = np.nan
+    return unexplained
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class HC0(BaseCovariance):
     'HC0'
     """
 
+    row_by_row = True
     counts_parameters = False
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
@@ -57,6 +61,8 @@ class HC1(BaseCovariance):
     'HC1'
     """
 
+    row_by_row = True
+
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
         """Return e sqrt(N / (N - d))."""
         return fit.residuals * np.sqrt(ratio_or_nan(fit.nobs, fit.nobs - fit.n_params))
@@ -83,6 +89,7 @@ class HC2(BaseCovariance):
     'HC2'
     """
 
+    row_by_row = True
     leverage_power = 0.5
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
@@ -107,6 +114,7 @@ class HC3(BaseCovariance):
     'HC3'
     """
 
+    row_by_row = True
     leverage_power = 1.0
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
@@ -136,6 +144,8 @@ class CR1(BaseCovariance):
     >>> lpinf.lprobust("invest ~ value", df, eval=500, h=900, cluster="firm", vce=vce).vce
     'CR1'
     """
+
+    row_by_row = True
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
         """Return e sqrt((N - 1) / (N - d) G / (G - 1))."""
@@ -213,9 +223,13 @@ class CR3(BaseCovariance):
 @dataclass(frozen=True)
 class _ScaledByClusters(BaseCovariance):
     inner: BaseCovariance
+    row_by_row = True
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
-        return self.inner.adjusted_residuals(fit) * _small_sample_factor(fit)
+        common = self.inner.common_factor(fit.nobs, fit.n_params)
+        if common is None:
+            return self.inner.adjusted_residuals(fit) * _small_sample_factor(fit)
+        return fit.residuals * (np.sqrt(common) * _small_sample_factor(fit))
 
 
 @dataclass(frozen=True)

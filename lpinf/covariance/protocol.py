@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
@@ -66,12 +67,12 @@ class WindowFit:
         """False for the padding."""
         return self._windows.is_row
 
-    @property
+    @cached_property
     def nobs(self) -> Ints:
         """The number of observations in each window."""
         return self._windows.span.size[:, None]
 
-    @property
+    @cached_property
     def n_clusters(self) -> Ints:
         """The number of clusters in each window; without clusters, of observations."""
         return count_units(self._windows)[:, None]
@@ -87,6 +88,37 @@ class WindowFit:
         """
         found, self._singular = undo_leverage(self._fit, self.n_params, self.residuals, power)
         return found
+
+
+class PieceOfFit(WindowFit):
+    """Some rows of some of a batch's windows, for a covariance that works row by row."""
+
+    def __init__(
+        self,
+        whole: WindowFit,
+        owners: Ints,
+        x: Floats,
+        residuals: Floats,
+        leverage: Callable[[], Floats],
+    ) -> None:
+        self._x, self._leverage = x, leverage
+        self.nobs, self.n_clusters = whole.nobs[owners], whole.n_clusters[owners]
+        self.n_params, self.residuals = whole.n_params, residuals
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """The leverage, which not every covariance needs."""
+        return self._leverage()
+
+    @property
+    def x(self) -> Floats:
+        """The smoothed variable."""
+        return np.broadcast_to(self._x, self.residuals.shape)
+
+    @property
+    def inside(self) -> Mask:
+        """True throughout, since the caller leaves out any padding."""
+        return np.broadcast_to(True, self.residuals.shape)
 
 
 @runtime_checkable
@@ -120,14 +152,17 @@ class BaseCovariance(ABC):
     """The whole contract of a covariance estimator. The built-in ones use no other.
 
     Only `adjusted_residuals` is required: a class with that method alone gets these defaults. A
-    subclass that changes it gets them again for the other methods and `counts_parameters`, since
-    its parent's describe other residuals.
+    subclass that changes it gets them again for the other methods, `row_by_row` and
+    `counts_parameters`, since its parent's describe other residuals.
 
     Attributes
     ----------
     neighbours : int or None
         If the residuals are ``fit.neighbour_residuals``, their `matches`; else None, and the
         degrees of freedom take them to be linear in ``fit.residuals``.
+    row_by_row : bool
+        Whether a row's adjusted residual depends on other rows through the counts alone. Large
+        windows are then passed in pieces, which is several times faster.
     pseudo_inverse : bool
         Whether a standard error survives a leverage of 1, as under ``fit.cluster_residuals``.
     counts_parameters : bool
@@ -153,6 +188,7 @@ class BaseCovariance(ABC):
     """
 
     neighbours: int | None = None
+    row_by_row = False
     pseudo_inverse = False
     counts_parameters = True
     leverage_power = 0.0
@@ -164,7 +200,13 @@ class BaseCovariance(ABC):
         def depth(name: str) -> int:
             return next(k for k, parent in enumerate(cls.__mro__) if name in vars(parent))
 
-        for name in ("common_factor", "counterpart", "for_pilots", "counts_parameters"):
+        for name in (
+            "common_factor",
+            "counterpart",
+            "for_pilots",
+            "row_by_row",
+            "counts_parameters",
+        ):
             if depth(name) > depth("adjusted_residuals"):
                 setattr(cls, name, vars(BaseCovariance)[name])
 

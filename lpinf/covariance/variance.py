@@ -2,25 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from lpinf._types import Floats, Mask
+from lpinf._types import Floats, Ints, Mask
 from lpinf.covariance.choice import name_of
 from lpinf.covariance.leverage import FULL_LEVERAGE
-from lpinf.covariance.protocol import BaseCovariance, WindowFit
+from lpinf.covariance.protocol import BaseCovariance, PieceOfFit, WindowFit
 from lpinf.covariance.units import by_unit
 from lpinf.smoothing.centering import WeightedSum
 from lpinf.smoothing.neighbours import neighbour_residuals, sample_residuals
 from lpinf.smoothing.routes import Summand
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sweep import sweep
 from lpinf.smoothing.windows import BlockWindows, dot
 
+# Residuals smaller than this share of the fitted values would lose digits to their interpolation.
+_LEAST_NOISE = 1e-5
 
-def variance_summand(covariance: BaseCovariance, degree: int) -> Summand | None:
-    """Return the form of a variance's terms, or None if it needs the rows themselves."""
-    if covariance.common_factor(np.ones(1, dtype=np.intp), degree + 1) is None:
-        return None
-    matches = covariance.neighbours
-    return Summand(2 * degree, 2, matches) if matches else Summand(4 * degree, 2)
+
+def _is_polynomial(sample: Sample, covariance: BaseCovariance, degree: int) -> bool:
+    """Tell whether a variance is a sum over rows of polynomials in x and y."""
+    factor = covariance.common_factor(np.ones(1, dtype=np.intp), degree + 1)
+    return factor is not None and sample.clusters is None
+
+
+def variance_summand(sample: Sample, covariance: BaseCovariance, degree: int) -> Summand | None:
+    """Return the form of a variance's terms, or None if it needs each window's rows at once."""
+    if _is_polynomial(sample, covariance, degree):
+        matches = covariance.neighbours
+        return Summand(2 * degree, 2, matches) if matches else Summand(4 * degree, 2)
+    if covariance.row_by_row:
+        return Summand(2 * degree, swept_totals=sample.n_clusters or 1)
+    return None
 
 
 def adjust(covariance: BaseCovariance, fit: WindowFit) -> Floats:
@@ -75,6 +90,8 @@ def variance(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats
     windows = estimator.windows
     if isinstance(windows, BlockWindows):
         regular = np.zeros(len(windows.index), dtype=bool)
+        if not _is_polynomial(windows.sample, covariance, estimator.degree):
+            return _variance_by_sweep(estimator, covariance, windows), regular
         factor = covariance.common_factor(windows.span.size, estimator.degree + 1)
         assert factor is not None
         return factor * _variance_from_blocks(estimator, covariance, windows), regular
@@ -107,4 +124,37 @@ def _variance_from_blocks(
     total = dot(squared, mass)
     windows.check_cancellation(total, windows.mass(2, 2), squared)
     windows.check_cancellation(total, windows.mass(2), squared * fitted**2)
+    return total
+
+
+def _variance_by_sweep(
+    estimator: WeightedSum, covariance: BaseCovariance, windows: BlockWindows
+) -> Floats:
+    sample, fit, degree = windows.sample, estimator.fit, estimator.degree
+    whole, fitted = WindowFit(fit, degree), fit.fitted(degree)
+    polynomials = [estimator.equivalent_kernel, fitted, fit.leverage_per_weight(degree)]
+
+    def scores(owners: Ints, rows: Ints | slice, at_rows: Callable[[int], Floats]) -> Floats:
+        def weighted(k: int) -> Floats:
+            return at_rows(k) if sample.weights is None else at_rows(k) * sample.weights[rows]
+
+        residuals = at_rows(1)
+        np.subtract(sample.y[rows], residuals, out=residuals)
+        piece = PieceOfFit(whole, owners, sample.x[rows], residuals, lambda: weighted(2))
+        adjusted, weights = covariance.adjusted_residuals(piece), weighted(0)
+        weights *= adjusted
+        return weights
+
+    totals = np.zeros((len(windows.index), sample.n_clusters or 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for window, rows, values in sweep(windows, polynomials, scores):
+            if sample.clusters is None:
+                totals[window] += values @ values
+            else:
+                totals[window] += np.bincount(sample.clusters[rows], values, sample.n_clusters)
+    total = totals[:, 0] if sample.clusters is None else dot(totals, totals)
+    # The rows tell apart what is degenerate, and what is only the rounding of the fitted values.
+    rounding = estimator.norm * np.abs(fitted).max(axis=1)
+    windows.inexact |= ~(np.isfinite(total) & (total > (_LEAST_NOISE * rounding) ** 2))
+    windows.inexact |= _one_row_dominates(estimator) | (whole.n_clusters[:, 0] < 2)
     return total

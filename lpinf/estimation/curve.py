@@ -143,8 +143,7 @@ class Curve(Estimator):
                 found["value", centering], found["variance", centering] = value, spread
             return found | {"amplification": estimator.amplification(smoother.deriv)}
 
-        by_sums = controls is None and sample.clusters is None
-        summand = variance_summand(covariance, smoother.p + 1) if by_sums else None
+        summand = variance_summand(sample, covariance, smoother.p + 1) if controls is None else None
         found = over_windows(
             sample, smoother.kernel, points, distinct_bandwidths(h, b), compute, summand
         )

@@ -14,10 +14,24 @@ import numpy as np
 
 from lpinf._types import Floats, Ints
 from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.spans import Span
 
 LEAF_ROWS = 128
 _BRANCHES = 4
 _CHUNK_VALUES = 8192
+
+
+def chebyshev(position: Floats, width: Floats, count: int) -> Floats:
+    """Return the first Chebyshev polynomials, at least two, on the range from 0 to `width`."""
+    twice_t = position * (4 / np.where(width > 0, width, 1))
+    twice_t -= 2
+    basis = np.empty((max(count, 2), *position.shape))
+    basis[0] = 1
+    np.multiply(twice_t, 0.5, out=basis[1])
+    for k in range(2, count):
+        np.multiply(twice_t, basis[k - 1], out=basis[k])
+        basis[k] -= basis[k - 2]
+    return basis
 
 
 class BlockTree:
@@ -74,24 +88,25 @@ class BlockTree:
         return masses
 
     def _to_nodes(self, position: Floats, width: Floats, members: Floats) -> Floats:
-        twice_t = position * (4 / np.where(width > 0, width, 1))[:, None] - 2
-        chebyshev = np.empty((self.n_nodes, *position.shape))
-        chebyshev[0], chebyshev[1] = 1, twice_t / 2
-        for k in range(2, self.n_nodes):
-            np.multiply(twice_t, chebyshev[k - 1], out=chebyshev[k])
-            chebyshev[k] -= chebyshev[k - 2]
-        masses: Floats = self._moments_to_masses.T @ (chebyshev.transpose(1, 0, 2) @ members)
+        basis = chebyshev(position, width[:, None], self.n_nodes)
+        masses: Floats = self._moments_to_masses.T @ (basis.transpose(1, 0, 2) @ members)
         return masses
 
+    def series(self, at_nodes: Floats) -> Floats:
+        """Return the Chebyshev series of polynomials, from their values along the last axis."""
+        coefficients: Floats = at_nodes @ self._moments_to_masses.T
+        return coefficients
+
     def cover(
-        self, start: Ints, stop: Ints, margin: int, cuts: list[Ints], max_width: Floats
+        self, span: Span, margin: int, cuts: list[Ints], max_width: Floats, size: int | None
     ) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints, Ints]]:
-        """Split windows into whole blocks and loose rows.
+        """Split windows into whole blocks, all of one `size` if that is given, and loose rows.
 
         No block lies within `margin` rows of a window's end, straddles one of its `cuts`, or is
         wider than its `max_width`. Returns (window, block) pairs, and (window, start, stop) runs
         of loose rows in order.
         """
+        start, stop = span.start, span.stop
         top = -(-len(self.x) // self._sizes[-1])
         window, place = np.divmod(np.arange(len(start) * top), top)
         windows, blocks = [], []
@@ -100,7 +115,7 @@ class BlockTree:
             begin, end = start[window], stop[window]
             block = self._level_starts[level] + np.minimum(place, self._counts[level] - 1)
             whole = (low >= begin + margin) & (high <= end - margin) & self._is_even[block]
-            whole &= self.width[block] <= max_width[window]
+            whole &= (self.width[block] <= max_width[window]) & (size in (None, self._sizes[level]))
             for cut in cuts:
                 whole &= (cut[window] <= low) | (cut[window] >= high)
             windows.append(window[whole])

@@ -137,9 +137,13 @@ class LocalFit:
 
     def leverage(self, degree: int) -> Floats:
         """Return the diagonal of the hat matrix."""
+        return self.leverage_per_weight(degree) * self.windows.mass(1)
+
+    def leverage_per_weight(self, degree: int) -> Floats:
+        """Return the leverage that a row of weight 1 would have at every atom."""
         basis = self.basis[:, : degree + 1]
         squares: Floats = np.einsum("pka,pka->pa", basis, basis)
-        return self.mass * squares
+        return self.kernel_values * squares
 
 
 def combine(coefficients: Floats, vectors: Floats) -> Floats:

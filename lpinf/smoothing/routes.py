@@ -9,6 +9,7 @@ import numpy as np
 
 from lpinf._progress import progress
 from lpinf._types import Floats, Ints
+from lpinf.smoothing import sweep
 from lpinf.smoothing.blocks import LEAF_ROWS, block_tree
 from lpinf.smoothing.kernels import GAUSSIAN, Kernel, is_like, is_polynomial
 from lpinf.smoothing.sample import Sample
@@ -17,6 +18,7 @@ from lpinf.smoothing.windows import BlockWindows, Named, Windows, batches, scatt
 
 # Atoms in a batch: enough to hide numpy's overhead, few enough for the processor's cache.
 BATCH_ATOMS = 32_768
+_BATCH_TOTALS = 2**22
 MIN_ROWS_FOR_BLOCKS = 5 * LEAF_ROWS
 # On a block narrower than this share of h, the Gaussian kernel is a polynomial to 1e-14.
 _GAUSSIAN_BLOCK_WIDTH = 0.4
@@ -27,12 +29,14 @@ _GAUSSIAN_DEGREE = 16
 class Summand:
     """The form of the terms that a computation sums: K^kernel_power times a polynomial in x.
 
-    `margin` rows at each end of a window are needed one by one.
+    `margin` rows at each end of a window are needed one by one. If the computation goes on to
+    `sweep` the rows, it keeps `swept_totals` sums for each window.
     """
 
     degree: int
     kernel_power: int = 1
     margin: int = 0
+    swept_totals: int = 0
 
 
 def over_windows(
@@ -51,7 +55,8 @@ def over_windows(
     by_rows = np.ones(len(points), dtype=bool)
     parts: list[tuple[Ints, Named]] = []
 
-    large = np.flatnonzero(span.size >= MIN_ROWS_FOR_BLOCKS)
+    block_rows = sweep.SWEPT_BLOCK_ROWS if summand and summand.swept_totals else None
+    large = np.flatnonzero(span.size >= MIN_ROWS_FOR_BLOCKS * (block_rows or LEAF_ROWS) / LEAF_ROWS)
     if summand is not None and len(large) and (is_polynomial(kernel) or is_like(kernel, GAUSSIAN)):
         if kernel.degree is None or is_like(kernel, GAUSSIAN):
             degree = max(summand.degree, _GAUSSIAN_DEGREE)
@@ -67,8 +72,13 @@ def over_windows(
         for h in bandwidths if len(bandwidths) > 1 else ():
             inner = find_span(sample, kernel, points, h)
             cuts += [inner.start, inner.stop]
-        atoms = (2 * LEAF_ROWS + tree.n_nodes * n_blocks[large]).astype(np.intp)
-        work = list(batches(large, atoms, 2 * BATCH_ATOMS))
+        if summand.swept_totals:
+            # Neighbours share their blocks.
+            count = int(np.clip(_BATCH_TOTALS // summand.swept_totals, 1, sweep.SWEPT_WINDOWS))
+            work = np.array_split(large[np.argsort(points[large])], -(-len(large) // count))
+        else:
+            atoms = (2 * LEAF_ROWS + tree.n_nodes * n_blocks[large]).astype(np.intp)
+            work = list(batches(large, atoms, 2 * BATCH_ATOMS))
         for index in progress(work, len(work), "Fitting"):
             windows: Windows = BlockWindows(
                 sample,
@@ -79,6 +89,7 @@ def over_windows(
                 summand.margin,
                 [cut[index] for cut in cuts],
                 max_width[index],
+                block_rows,
             )
             parts.append((index, compute(windows)))
             by_rows[index] = windows.inexact

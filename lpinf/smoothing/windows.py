@@ -15,7 +15,7 @@ import scipy
 
 from lpinf._types import Floats, Ints, Mask
 from lpinf.smoothing.blocks import BlockTree
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import ROUNDING, Sample
 from lpinf.smoothing.spans import Span
 
 T = TypeVar("T")
@@ -105,10 +105,9 @@ class BlockWindows(Windows):
         margin: int,
         cuts: list[Ints],
         max_width: Floats,
+        block_rows: int | None,
     ) -> None:
-        (owner, blocks), (runner, low, high) = tree.cover(
-            span.start, span.stop, margin, cuts, max_width
-        )
+        (owner, blocks), (runner, low, high) = tree.cover(span, margin, cuts, max_width, block_rows)
         length = high - low
         rows = np.arange(length.sum()) + np.repeat(low - (np.cumsum(length) - length), length)
         n_rows = np.bincount(runner, length, len(index)).astype(np.intp)
@@ -116,6 +115,21 @@ class BlockWindows(Windows):
         n_blocks = np.bincount(owner, minlength=len(index))
         self.tree, self._blocks = tree, _pad(blocks, n_blocks, np.zeros_like(n_blocks))
         self._is_block = (np.arange(self._blocks.shape[1]) < n_blocks[:, None])[..., None]
+
+    def places(self, block_rows: int) -> Ints:
+        """Return where each of the sample's blocks of one size is among a window's, or else -1."""
+        places = np.full((len(self.index), self.sample.n // block_rows), -1)
+        owner, place = np.nonzero(self._is_block[..., 0])
+        places[owner, self.tree.first_row[self._blocks[owner, place]] // block_rows] = place
+        return places
+
+    def series(self, values: Floats) -> Floats:
+        """Return a polynomial's Chebyshev series on each block, less terms that are rounding."""
+        at_nodes = values[:, self.rows.shape[1] :].reshape(len(values), -1, self.tree.n_nodes)
+        series = self.tree.series(at_nodes)
+        largest = np.abs(series).max(axis=1)
+        counts = (largest > 32 * ROUNDING * largest[:, :1]).any(axis=0)
+        return series[..., : np.flatnonzero(counts).max(initial=0) + 1]
 
     def _join(self, of_rows: Floats, of_nodes: Floats) -> Floats:
         return np.concatenate([of_rows, of_nodes.reshape(len(of_rows), -1)], axis=1)
