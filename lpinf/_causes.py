@@ -27,6 +27,7 @@ class Cause(Enum):
     NO_STANDARD_ERROR = auto()
     SINGLE_CLUSTER = auto()
     PSEUDO_INVERSE = auto()
+    ONE_WAY = auto()
     DENSITY_BOUNDARY = auto()
     DENSITY_TIES = auto()
 

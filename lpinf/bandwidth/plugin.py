@@ -77,7 +77,7 @@ class _Chain:
         return widened
 
     def _variance(self, estimator: WeightedSum) -> Floats:
-        found, _ = variance(estimator, self.covariance)
+        found = variance(estimator, self.covariance)
         lacking, windows = np.isnan(found) & estimator.identified, estimator.windows
         if lacking.any() and not isinstance(windows, BlockWindows):
             # A single cluster or a leverage of 1 leaves no residuals; neighbours still serve.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lpinf._types import Floats, Mask
-from lpinf.covariance.units import cluster_index
+from lpinf.covariance.summation import summation_of
 from lpinf.smoothing.fit import LocalFit
 
 # Nearer to 1 than this, a leverage cannot be told from 1.
@@ -20,7 +20,7 @@ def undo_leverage(fit: LocalFit, size: int, residuals: Floats, power: float) -> 
     With Z the cluster's rows of the weighted orthonormal basis, H = ZZ', and
     f(H) = I + Z g(Z'Z) Z' for g(t) = (f(t) - 1) / t. So only d x d matrices are needed.
     """
-    clusters = cluster_index(fit.windows)
+    clusters = summation_of(fit.windows.sample).parts[0].index(fit.windows)
     basis, mass = fit.basis[:, :size], fit.mass
     gram = np.empty((size, size, len(mass) * clusters.width))
     moments = np.empty(gram.shape[1:])

@@ -11,7 +11,7 @@ import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
 from lpinf.covariance.leverage import undo_leverage
-from lpinf.covariance.units import count_units
+from lpinf.covariance.summation import summation_of
 from lpinf.smoothing.fit import LocalFit
 from lpinf.smoothing.neighbours import neighbour_residuals
 
@@ -74,8 +74,8 @@ class WindowFit:
 
     @cached_property
     def n_clusters(self) -> Ints:
-        """The number of clusters in each window; without clusters, of observations."""
-        return count_units(self._windows)[:, None]
+        """The number of clusters in each window, or else of rows; of two kinds, the fewer."""
+        return summation_of(self._windows.sample).count(self._windows)[:, None]
 
     def neighbour_residuals(self, matches: int) -> Floats:
         """Return sqrt(J / (J + 1)) (y - the mean y of the J >= `matches` nearest other rows)."""

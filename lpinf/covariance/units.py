@@ -1,19 +1,35 @@
-"""Units: the sets of rows whose scores are added up before they are squared."""
+"""Units: the sets of rows whose scores are added up before they are squared.
+
+Each kind is a matrix U, with a row for each unit and a column for each row of the sample, so that
+the scores s have the variance s'U'Us. Values have a row for each estimate.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from lpinf._types import Floats, Ints
-from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.windows import BlockWindows, Windows
+
+
+def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
+    """Sum each row of values by their codes, which run from 0 to `count`."""
+    if codes.ndim == 1 and len(codes) > 1000:
+        return np.array([np.bincount(codes, row, count) for row in values], float).reshape(
+            -1, count
+        )
+    slots = codes + count * np.arange(len(values))[:, None]
+    totals = np.bincount(slots.ravel(), values.ravel(), len(values) * count)
+    return totals.reshape(len(values), count).astype(float, copy=False)
 
 
 class ClusterIndex:
     """The clusters of a batch of windows, numbered anew within each window."""
 
-    def __init__(self, windows: Windows, clusters: Ints, n_clusters: int) -> None:
-        codes, self.width = clusters.take(windows.rows), n_clusters
+    def __init__(self, windows: Windows, clusters: Ints, count: int) -> None:
+        codes, self.width = clusters.take(windows.rows), count
         if self.width > 4 * codes.shape[1]:
             # Number only those present, so that the work does not grow with the whole sample.
             order = np.argsort(codes, axis=1)
@@ -32,35 +48,67 @@ class ClusterIndex:
         return totals.reshape(len(values), self.width).astype(float, copy=False)
 
 
-def cluster_index(windows: Windows) -> ClusterIndex:
-    """Return the batch's clusters; without any, each row is its own."""
-    sample = windows.sample
-    clusters = np.arange(sample.n) if sample.clusters is None else sample.clusters
-    size = sample.n_clusters or sample.n
-    return windows.keep("clusters", lambda: ClusterIndex(windows, clusters, size))
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Clusters: row i belongs to the unit `codes[i]`, one of `count`."""
+
+    codes: Ints
+    count: int
+
+    def total(self, values: Floats, rows: Ints | None = None) -> Floats:
+        """Return U v, for values at all rows of the sample, or at the given ones."""
+        return self.mix(
+            sum_by(self.codes if rows is None else self.codes[rows], values, self.count)
+        )
+
+    def mix(self, sums: Floats) -> Floats:
+        """Return the units' totals, from the sums for each code."""
+        return sums
+
+    def spread(self, totals: Floats) -> Floats:
+        """Return U't: for each row of the sample, the totals that it is part of."""
+        return totals.take(self.codes, axis=1)
+
+    def index(self, windows: Windows) -> ClusterIndex:
+        """Return the codes of a batch's rows."""
+        return windows.keep(self, lambda: ClusterIndex(windows, self.codes, self.count))
+
+    def in_windows(self, windows: Windows, values: Floats) -> Floats:
+        """Return U v in each window, without the units that it does not reach."""
+        return self.index(windows).total(values)
+
+    def partners(self, windows: Windows, values: Floats, power: int) -> Floats:
+        """Return M v in each window, where M is U'U with each element raised to a power."""
+        return self.in_windows(windows, values).take(self.index(windows).slots)
+
+    def present(self, windows: Windows) -> Ints:
+        """Return the number of units in each window."""
+        if not isinstance(windows, BlockWindows):
+            return self.index(windows).present
+        # In one pass: a window holds the clusters last seen, at its end, after its start.
+        start, stop = windows.span.start, windows.span.stop
+        last_seen, counts, done = np.full(self.count, -1), np.zeros_like(start), start.min()
+        for window in np.argsort(stop):
+            last_seen[self.codes[done : stop[window]]] = np.arange(done, stop[window])
+            counts[window], done = np.count_nonzero(last_seen >= start[window]), stop[window]
+        return counts
 
 
-def by_unit(windows: Windows, values: Floats) -> Floats:
-    """Sum values within independent units: clusters if there are any, and else rows."""
-    return values if windows.sample.clusters is None else cluster_index(windows).total(values)
+class Rows(Units):
+    """Independent rows, for which U is the identity."""
 
+    def spread(self, totals: Floats) -> Floats:
+        """Return the totals."""
+        return totals
 
-def count_units(windows: Windows) -> Ints:
-    """Return the number of independent units in each window."""
-    sample = windows.sample
-    if sample.clusters is None:
+    def in_windows(self, windows: Windows, values: Floats) -> Floats:
+        """Return the values."""
+        return values
+
+    def partners(self, windows: Windows, values: Floats, power: int) -> Floats:
+        """Return the values."""
+        return values
+
+    def present(self, windows: Windows) -> Ints:
+        """Return the number of rows in each window."""
         return windows.span.size
-    if isinstance(windows, BlockWindows):
-        return windows.keep("units", lambda: _count_clusters(sample, windows))
-    return cluster_index(windows).present
-
-
-def _count_clusters(sample: Sample, windows: Windows) -> Ints:
-    """Count in one pass: a window holds the clusters last seen, at its end, after its start."""
-    assert sample.clusters is not None
-    start, stop = windows.span.start, windows.span.stop
-    last_seen, counts, done = np.full(sample.n_clusters, -1), np.zeros_like(start), start.min()
-    for window in np.argsort(stop):
-        last_seen[sample.clusters[done : stop[window]]] = np.arange(done, stop[window])
-        counts[window], done = np.count_nonzero(last_seen >= start[window]), stop[window]
-    return counts

@@ -10,7 +10,7 @@ from lpinf._types import Floats, Ints, Mask
 from lpinf.covariance.choice import name_of
 from lpinf.covariance.leverage import FULL_LEVERAGE
 from lpinf.covariance.protocol import BaseCovariance, PieceOfFit, WindowFit
-from lpinf.covariance.units import by_unit
+from lpinf.covariance.summation import summation_of
 from lpinf.smoothing.centering import WeightedSum
 from lpinf.smoothing.neighbours import neighbour_residuals, sample_residuals
 from lpinf.smoothing.routes import Summand
@@ -34,7 +34,9 @@ def variance_summand(sample: Sample, covariance: BaseCovariance, degree: int) ->
         matches = covariance.neighbours
         return Summand(2 * degree, 2, matches) if matches else Summand(4 * degree, 2)
     if covariance.row_by_row:
-        return Summand(2 * degree, swept_totals=sample.n_clusters or 1)
+        summation = summation_of(sample)
+        totals = 1 if summation.by_row else sum(part.count for part in summation.parts)
+        return Summand(2 * degree, swept_totals=totals)
     return None
 
 
@@ -82,22 +84,26 @@ def _one_row_dominates(estimator: WeightedSum) -> Mask:
     return dominates
 
 
-def variance(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats, Mask]:
-    """Return the estimated variances, and where a pseudo-inverse served.
+def squares(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats, Mask]:
+    """Return the sums of squares for each part of the summation, and where a pseudo-inverse served.
 
     V = sum over units of (sum of w_i e_i)^2, for adjusted residuals e: the paper's equation (10).
     """
     windows = estimator.windows
-    if isinstance(windows, BlockWindows):
-        regular = np.zeros(len(windows.index), dtype=bool)
-        if not _is_polynomial(windows.sample, covariance, estimator.degree):
-            return _variance_by_sweep(estimator, covariance, windows), regular
-        factor = covariance.common_factor(windows.span.size, estimator.degree + 1)
-        assert factor is not None
-        return factor * _variance_from_blocks(estimator, covariance, windows), regular
-    scores, singular = row_scores(estimator, covariance)
-    scores = by_unit(windows, scores)
-    return dot(scores, scores), singular
+    if not isinstance(windows, BlockWindows):
+        scores, singular = row_scores(estimator, covariance)
+        return summation_of(windows.sample).squares(windows, scores), singular
+    regular = np.zeros(len(windows.index), dtype=bool)
+    if not _is_polynomial(windows.sample, covariance, estimator.degree):
+        return _squares_by_sweep(estimator, covariance, windows), regular
+    factor = covariance.common_factor(windows.span.size, estimator.degree + 1)
+    assert factor is not None
+    return (factor * _variance_from_blocks(estimator, covariance, windows))[None], regular
+
+
+def variance(estimator: WeightedSum, covariance: BaseCovariance) -> Floats:
+    """Return the estimated variances."""
+    return summation_of(estimator.windows.sample).variance(squares(estimator, covariance)[0])
 
 
 def _variance_from_blocks(
@@ -127,7 +133,7 @@ def _variance_from_blocks(
     return total
 
 
-def _variance_by_sweep(
+def _squares_by_sweep(
     estimator: WeightedSum, covariance: BaseCovariance, windows: BlockWindows
 ) -> Floats:
     sample, fit, degree = windows.sample, estimator.fit, estimator.degree
@@ -145,16 +151,11 @@ def _variance_by_sweep(
         weights *= adjusted
         return weights
 
-    totals = np.zeros((len(windows.index), sample.n_clusters or 1))
+    summation, count = summation_of(sample), len(windows.index)
     with np.errstate(divide="ignore", invalid="ignore"):
-        for window, rows, values in sweep(windows, polynomials, scores):
-            if sample.clusters is None:
-                totals[window] += values @ values
-            else:
-                totals[window] += np.bincount(sample.clusters[rows], values, sample.n_clusters)
-    total = totals[:, 0] if sample.clusters is None else dot(totals, totals)
+        found = summation.squares_of_stretches(count, sweep(windows, polynomials, scores))
     # The rows tell apart what is degenerate, and what is only the rounding of the fitted values.
     rounding = estimator.norm * np.abs(fitted).max(axis=1)
-    windows.inexact |= ~(np.isfinite(total) & (total > (_LEAST_NOISE * rounding) ** 2))
+    windows.inexact |= ~np.all(np.isfinite(found) & (found > (_LEAST_NOISE * rounding) ** 2), 0)
     windows.inexact |= _one_row_dominates(estimator) | (whole.n_clusters[:, 0] < 2)
-    return total
+    return found

@@ -12,11 +12,13 @@ They take the place of the kernel moments in the paper's omega_4 (Theorem 1, and
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from lpinf._types import Floats, Ints
 from lpinf.covariance.protocol import BaseCovariance, WindowFit
-from lpinf.covariance.units import by_unit
+from lpinf.covariance.summation import summation_of
 from lpinf.covariance.variance import adjust
 from lpinf.coverage.bins import BinnedWindows, weight_sums
 from lpinf.smoothing.centering import WeightedSum
@@ -32,9 +34,10 @@ def residual_form(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the invariants for a covariance that is linear in the fit's residuals.
 
-    With Q the fit's orthonormal basis, W its weights and g the adjusted weights, the units' scores
-    have the covariance S = diag(U g^2 v) - P L' - L P', which is diagonal plus low rank: here
-    L = U diag(g) Q, and P = U diag(g W v) Q - L Q'W^2 diag(v) Q / 2. tr(A^k) is tr(S^k).
+    With Q the fit's orthonormal basis, W its weights and g the adjusted weights, the rows' scores
+    have the covariance S = diag(g^2 v) - P L' - L P', which is diagonal plus low rank: here
+    L = diag(g) Q, and P = diag(g W v) Q - L Q'W^2 diag(v) Q / 2. tr(A^k) is tr((U'U S)^k), and
+    U'U has 1 on its diagonal. Two-way clusters have a sum of three such matrices in its place.
     """
     windows, mass, weights = estimator.windows, estimator.fit.mass, estimator.weights
     basis = estimator.fit.basis[:, : estimator.degree + 1]
@@ -45,27 +48,29 @@ def residual_form(
     probe.residuals = np.where((mass > 0) & (metric != mass), 0, weights / metric)
     adjusted = metric * adjust(covariance, probe)
 
-    def by_coefficient(values: Floats) -> Floats:
-        return np.stack([by_unit(windows, values * row) for row in basis.swapaxes(0, 1)], axis=1)
+    partners = partial(summation_of(windows.sample).partners, windows)
 
-    spread = mass * variance
-    absorbed = by_coefficient(adjusted)
+    def with_partners(vectors: Floats) -> Floats:
+        return np.stack([partners(vector) for vector in vectors.swapaxes(0, 1)], axis=1)
+
+    spread, diagonal = mass * variance, adjusted**2 * variance
+    absorbed = adjusted[:, None] * basis
     fit_covariance = (basis * (mass * spread)[:, None]) @ basis.swapaxes(1, 2)
-    shared = by_coefficient(adjusted * spread) - fit_covariance @ absorbed / 2
-    diagonal = by_unit(windows, adjusted**2 * variance)
-    correction = -2 * np.einsum("pkg,pkg->pg", shared, absorbed)
-    mixed = shared @ absorbed.swapaxes(1, 2)
+    shared = spread[:, None] * absorbed - fit_covariance @ absorbed / 2
+    all_shared, all_absorbed = with_partners(shared), with_partners(absorbed)
+    mixed = all_shared @ absorbed.swapaxes(1, 2)
     low_rank = 2 * np.sum(
-        (shared @ shared.swapaxes(1, 2)) * (absorbed @ absorbed.swapaxes(1, 2))
+        (all_shared @ shared.swapaxes(1, 2)) * (all_absorbed @ absorbed.swapaxes(1, 2))
         + mixed * mixed.swapaxes(1, 2),
         axis=(1, 2),
     )
+    crossed = np.einsum("pka,pka->pa", all_shared, all_absorbed)
     with_fit = (basis @ (spread * weights)[..., None]).swapaxes(1, 2)
-    with_estimate = by_unit(windows, adjusted * weights * variance) - (with_fit @ absorbed)[:, 0]
+    with_estimate = adjusted * weights * variance - (with_fit @ absorbed)[:, 0]
     return (
-        (diagonal + correction).sum(axis=1),
-        dot(with_estimate, with_estimate),
-        dot(diagonal, diagonal + 2 * correction) + low_rank,
+        diagonal.sum(axis=1) - 2 * np.einsum("pkk->p", mixed),
+        dot(with_estimate, partners(with_estimate)),
+        dot(diagonal, partners(diagonal, 2) - 4 * crossed) + low_rank,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from lpinf._causes import Cause, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import SELECTORS, Bandwidths
-from lpinf.covariance.units import by_unit
+from lpinf.covariance.summation import summation_of
 from lpinf.density.bandwidths import DensityProblem
 from lpinf.density.expansion import DensityExpansion
 from lpinf.density.kernels import (
@@ -20,12 +20,13 @@ from lpinf.density.kernels import (
     sample_mean,
 )
 from lpinf.estimation.estimator import Estimator, SampleEstimates
-from lpinf.estimation.scores import SharedError, WindowScores
+from lpinf.estimation.scores import WindowScores
+from lpinf.estimation.shared import FewParameters
 from lpinf.smoothing.centering import CENTERINGS, distinct_bandwidths
 from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.routes import over_windows
 from lpinf.smoothing.spans import Span, at_boundary, find_span
-from lpinf.smoothing.windows import Named, Windows, dot
+from lpinf.smoothing.windows import Named, Windows
 
 
 class Density(Estimator):
@@ -54,10 +55,10 @@ class Density(Estimator):
         )
 
     @cached_property
-    def total_weight(self) -> SharedError:
+    def total_weight(self) -> FewParameters:
         """The estimate's denominator: through it, rows outside the window have scores too."""
         weights = np.ones(self.sample.n) if self.sample.weights is None else self.sample.weights
-        return SharedError.from_rows(self.sample, self._scale * weights[:, None])
+        return FewParameters(summation_of(self.sample), self._scale * weights[None])
 
     def _scores(
         self, windows: Windows, h: Floats, b: Floats, centering: str
@@ -86,15 +87,16 @@ class Density(Estimator):
     ) -> SampleEstimates:
         """Return both centerings."""
         sample, h, b = self.sample, widths.h, widths.b
+        summation = summation_of(sample)
 
         def compute(windows: Windows) -> Named:
-            found = {}
+            found: Named = {"replaced": np.zeros(len(windows.index))}
             for centering in CENTERINGS:
                 scores, value = self._scores(windows, h, b, centering)
-                local = by_unit(windows, scores)
-                added = self.total_weight.added_variance(windows, scores, value)
+                squares = self.total_weight.squares(windows, scores, value)
                 found["value", centering] = value[:, 0]
-                found["variance", centering] = np.maximum(dot(local, local) + added, 0)
+                found["variance", centering] = summation.variance(squares)
+                found["replaced"] += summation.is_replaced(squares)
             return found
 
         radius = np.maximum(h, b)
@@ -107,6 +109,7 @@ class Density(Estimator):
             {
                 Cause.DENSITY_BOUNDARY: ~empty & at_boundary(sample, UNIFORM, points, radius),
                 Cause.DENSITY_TIES: (narrow.distinct < 6) & (narrow.size > 2 * narrow.distinct),
+                Cause.ONE_WAY: ~empty & (found["replaced"] > 0),
                 Cause.SINGLE_CLUSTER: ~empty & bool(np.isnan(self._scale)),
             }
         )
@@ -117,6 +120,7 @@ class Density(Estimator):
         h, b = found.widths.h, found.widths.b
         return WindowScores(
             self.sample,
+            summation_of(self.sample),
             found.points,
             self.span(found.points, np.maximum(h, b)),
             lambda windows: self._scores(windows, h, b, centering),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -13,7 +14,8 @@ from lpinf.bandwidth.plugin import imse_dpi
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.leverage import FULL_LEVERAGE
 from lpinf.covariance.protocol import BaseCovariance
-from lpinf.estimation.scores import SharedError
+from lpinf.covariance.summation import summation_of
+from lpinf.estimation.shared import FewParameters
 from lpinf.smoothing.centering import Smoother, coefficient_sum
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
@@ -31,10 +33,15 @@ class Controls:
 
     columns: Floats
     gamma: Floats
-    error: SharedError
+    error: FewParameters
     dof: float
     # Residuals are too small by the degrees of freedom that gamma used; this makes up for it.
     inflation: float
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The covariance matrix of gamma."""
+        return self.error.summation.covariance(self.error.products)
 
 
 def _weights(sample: Sample) -> Floats:
@@ -165,7 +172,7 @@ def fit_controls(
             (n - 1) / n * (n_clusters / (n_clusters - 1) if n_clusters > 1 else np.nan)
         )
         dof = n_clusters - 1.0
-    error = SharedError.from_rows(sample, influence * residuals[:, None] / scale)
+    error = FewParameters(summation_of(sample), (influence * residuals[:, None] / scale).T)
     return Controls(columns, gamma / scale, error, dof, inflation)
 
 

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
-from lpinf._types import Floats
+from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import SELECTORS, Bandwidths
 from lpinf.bandwidth.protocol import BandwidthProblem
-from lpinf.covariance.units import count_units
-from lpinf.covariance.variance import row_scores, variance, variance_summand
+from lpinf.covariance.summation import summation_of
+from lpinf.covariance.variance import row_scores, squares, variance_summand
 from lpinf.coverage.expansion import Expansion
 from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.estimation.scores import WindowScores
@@ -104,39 +104,45 @@ class Curve(Estimator):
 
     def _scores(
         self, estimator: WeightedSum, offset: Floats | None
-    ) -> tuple[Floats, Floats | None]:
-        """Return the rows' scores, and the estimator's loadings on gamma."""
-        scores, _ = row_scores(estimator, self.settings.covariance)
+    ) -> tuple[Floats, Floats | None, Mask]:
+        """Return the rows' scores, the loadings on gamma, and where a pseudo-inverse served."""
+        scores, singular = row_scores(estimator, self.settings.covariance)
         if self.controls is None:
-            return scores, None
+            return scores, None, singular
         windows = estimator.windows
         loading = windows.operator(estimator.weights) @ self.controls.columns
         if offset is not None:
             loading = loading - offset[windows.index]
-        return scores * self.controls.inflation, loading
+        return scores * self.controls.inflation, loading, singular
+
+    def _squares(self, estimator: WeightedSum, offset: Floats | None) -> tuple[Floats, Mask]:
+        """Return the scores' sums of squares, and where a pseudo-inverse served."""
+        if self.controls is None:
+            return squares(estimator, self.settings.covariance)
+        scores, loading, singular = self._scores(estimator, offset)
+        assert loading is not None
+        return self.controls.error.squares(estimator.windows, scores, loading), singular
 
     def estimate(
         self, points: Floats, widths: Bandwidths, offset: Floats | None = None
     ) -> SampleEstimates:
         """Return both centerings; `offset` gives each point its own values of the controls."""
         sample, smoother, covariance = self.sample, self.settings.smoother, self.settings.covariance
-        h, b, controls = widths.h, widths.b, self.controls
+        h, b, controls, summation = widths.h, widths.b, self.controls, summation_of(sample)
 
         def compute(windows: Windows) -> Named:
             index = windows.index
             found: Named = {
                 "singular": np.zeros(len(index)),
-                "units": count_units(windows).astype(float),
+                "replaced": np.zeros(len(index)),
+                "units": summation.count(windows).astype(float),
             }
             estimators = smoother.weighted_sums(windows, h[index], b[index], CENTERINGS)
             for centering, estimator in zip(CENTERINGS, estimators, strict=True):
-                spread, pseudo_inverse = variance(estimator, covariance)
+                of_parts, pseudo_inverse = self._squares(estimator, offset)
+                spread = summation.variance(of_parts)
                 found["singular"] += pseudo_inverse
-                if controls is not None:
-                    scores, loading = self._scores(estimator, offset)
-                    assert loading is not None
-                    added = controls.error.added_variance(windows, scores, loading)
-                    spread = np.maximum(spread * controls.inflation**2 + added, 0)
+                found["replaced"] += summation.is_replaced(of_parts)
                 value = self._value(estimator, smoother.deriv, centering)
                 exact = self.is_exact(centering) | (spread < (self._rounding * estimator.norm) ** 2)
                 spread = np.where(np.isnan(value), np.nan, np.where(exact, 0, spread))
@@ -177,6 +183,7 @@ class Curve(Estimator):
                 Cause.SINGLE_CLUSTER: no_error & lone_cluster,
                 Cause.NO_STANDARD_ERROR: no_error & ~lone_cluster,
                 Cause.PSEUDO_INVERSE: estimable & ~no_error & (found["singular"] > 0),
+                Cause.ONE_WAY: estimable & ~no_error & (found["replaced"] > 0),
             }
         )
 
@@ -188,12 +195,14 @@ class Curve(Estimator):
         def compute(windows: Windows) -> tuple[Floats, Floats | None]:
             index = windows.index
             (estimator,) = smoother.weighted_sums(windows, h[index], b[index], (centering,))
-            scores, loading = self._scores(estimator, found.offset)
+            scores, loading, _ = self._scores(estimator, found.offset)
             return scores * noisy[index, None], loading
 
         span = self.span(found.points, np.maximum(h, b))
         shared = None if self.controls is None else self.controls.error
-        return WindowScores(self.sample, found.points, span, compute, shared)
+        return WindowScores(
+            self.sample, summation_of(self.sample), found.points, span, compute, shared
+        )
 
     def error_model(self, centering: str) -> Expansion:
         """Return the coverage-error expansion of a centering's interval."""

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from lpinf._progress import progress
 from lpinf._types import Floats, Ints
+from lpinf.covariance.summation import Summation
+from lpinf.covariance.units import sum_by
+from lpinf.estimation.shared import SharedError
 from lpinf.smoothing.routes import BATCH_ATOMS
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span
@@ -20,43 +23,17 @@ BLOCK_VALUES = 2**23
 
 
 class Scores(Protocol):
-    """The scores of several estimates on independent units: rows, or clusters."""
+    """The scores of several estimates, summed within units."""
+
+    @property
+    def summation(self) -> Summation:
+        """The units, and the way from their inner products to covariances."""
 
     def extent(self) -> tuple[Ints, Ints]:
         """Return, for each point, the range of units outside which its scores are 0."""
 
-    def block(self, index: Ints, start: int, stop: int) -> Floats:
-        """Return some points' scores on a range of units that holds their extents."""
-
-
-@dataclass(frozen=True)
-class SharedError:
-    """An estimated vector on which the estimates at all points depend, such as gamma.
-
-    A point's score is its local score minus its loading times the unit's `influence`.
-    """
-
-    influence: Floats
-    of_rows: Floats
-    covariance: Floats
-
-    @classmethod
-    def from_rows(cls, sample: Sample, influence: Floats) -> SharedError:
-        """Sum each row's influence within clusters."""
-        of_rows = influence
-        if sample.clusters is not None:
-            influence = np.zeros((sample.n_clusters, influence.shape[1]))
-            np.add.at(influence, sample.clusters, of_rows)
-            of_rows = influence[sample.clusters]
-        return cls(influence, of_rows, influence.T @ influence)
-
-    def added_variance(self, windows: Windows, row_scores: Floats, loading: Floats) -> Floats:
-        """Return what the shared error adds to the variance of the local scores s.
-
-        With loading l and influence f, sum (s - l'f)^2 = sum s^2 + l' (sum f f') l - 2 l' sum f s.
-        """
-        cross = windows.operator(row_scores) @ self.of_rows
-        return dot(loading @ self.covariance - 2 * cross, loading)
+    def block(self, index: Ints, start: int, stop: int) -> list[Floats]:
+        """Return, for each part, some points' scores on a range that holds their extents."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +41,7 @@ class WindowScores:
     """Scores that are computed window by window, when asked for."""
 
     sample: Sample
+    summation: Summation
     points: Floats
     span: Span
     # From a batch of windows to its rows' scores, and its loadings on the shared error.
@@ -72,42 +50,49 @@ class WindowScores:
 
     def extent(self) -> tuple[Ints, Ints]:
         """Return, for each point, the range of units outside which its scores are 0."""
-        if self.sample.clusters is None and self.shared is None:
+        if self.summation.by_row and self.shared is None:
             return self.span.start, self.span.stop
         zero = np.zeros_like(self.span.start)
-        return zero, zero + (self.sample.n_clusters or self.sample.n)
+        return zero, zero + sum(part.count for part in self.summation.parts)
 
-    def block(self, index: Ints, start: int, stop: int) -> Floats:
-        """Return some points' scores on a range of units that holds their extents."""
-        width, clusters = stop - start, self.sample.clusters
-        block = np.zeros((len(index), width))
-        for place in batches(np.arange(len(index)), self.span.size[index], BATCH_ATOMS):
-            chosen = index[place]
-            windows = Windows.of_rows(self.sample, chosen, self.points[chosen], self.span[chosen])
-            scores, loading = self.compute(windows)
-            units = windows.rows if clusters is None else clusters[windows.rows]
-            slots = units - start + width * np.arange(len(place))[:, None]
-            totals = np.bincount(slots[windows.is_row], scores[windows.is_row], len(place) * width)
-            block[place] = totals.reshape(len(place), width)
-            if self.shared is not None and loading is not None:
-                block[place] -= loading @ self.shared.influence.T
-        return block
+    def block(self, index: Ints, start: int, stop: int) -> list[Floats]:
+        """Return, for each part, some points' scores on a range that holds their extents."""
+        # A shared error gives a score to every row of the sample.
+        sizes = self.span.size[index].clip(0 if self.shared is None else self.sample.n // 128)
+        places = list(batches(np.arange(len(index)), sizes, BATCH_ATOMS))
+        found = zip(*(self._totals(index[place], start, stop) for place in places), strict=True)
+        order = np.argsort(np.concatenate(places))
+        return [np.concatenate(of_part)[order] for of_part in found]
+
+    def _totals(self, index: Ints, start: int, stop: int) -> list[Floats]:
+        windows = Windows.of_rows(self.sample, index, self.points[index], self.span[index])
+        (scores, loading), parts = self.compute(windows), self.summation.parts
+        if self.shared is not None and loading is not None:
+            of_rows = sum_by(windows.rows, scores, self.sample.n) - self.shared.of_rows(loading)
+            return [part.total(of_rows) for part in parts]
+        if self.summation.by_row:
+            return [sum_by(windows.rows - start, scores, stop - start)]
+        return [part.total(scores, windows.rows) for part in parts]
 
 
-@dataclass(frozen=True)
 class ScoreDifference:
-    """The scores of a difference between two estimates on the same clusters."""
+    """The scores of a difference between two groups whose units overlap."""
 
-    first: Scores
-    second: Scores
+    def __init__(self, first: Scores, second: Scores) -> None:
+        assert isinstance(first, WindowScores)
+        assert isinstance(second, WindowScores)
+        self.summation, other = first.summation.shared_with(second.summation)
+        self._first = replace(first, summation=self.summation)
+        self._second = replace(second, summation=other)
 
     def extent(self) -> tuple[Ints, Ints]:
-        """Return all clusters, for each point."""
-        return self.first.extent()
+        """Return all units, for each point."""
+        return self._first.extent()
 
-    def block(self, index: Ints, start: int, stop: int) -> Floats:
-        """Return some points' scores on all clusters."""
-        return self.first.block(index, start, stop) - self.second.block(index, start, stop)
+    def block(self, index: Ints, start: int, stop: int) -> list[Floats]:
+        """Return, for each part, some points' scores on all units."""
+        blocks = (scores.block(index, start, stop) for scores in (self._first, self._second))
+        return [first - second for first, second in zip(*blocks, strict=True)]
 
 
 def _runs(scores: Scores, index: Ints) -> list[tuple[Ints, int, int]]:
@@ -130,23 +115,26 @@ def score_variances(scores: Scores, index: Ints, n_points: int) -> Floats:
     """Return the variances at the indexed points, and NaN elsewhere."""
     variances = np.full(n_points, np.nan)
     for members, start, stop in _runs(scores, index):
-        block = scores.block(members, start, stop)
-        variances[members] = dot(block, block)
+        squares = np.array([dot(part, part) for part in scores.block(members, start, stop)])
+        variances[members] = scores.summation.variance(squares)
     return variances
 
 
 def score_covariance(scores: Scores, variances: Floats) -> Floats:
     """Return the covariance matrix, which is NaN or 0 wherever a variance is."""
-    matrix = np.outer(variances * 0, variances * 0)
+    matrices = np.array([np.outer(variances * 0, variances * 0)] * len(scores.summation.parts))
     runs = _runs(scores, np.flatnonzero(variances > 0))
     for place, (members, start, stop) in progress(enumerate(runs), len(runs), "Covariances"):
         block = scores.block(members, start, stop)
-        matrix[np.ix_(members, members)] = block @ block.T
+        for matrix, part in zip(matrices, block, strict=True):
+            matrix[np.ix_(members, members)] = part @ part.T
         for others, begin, end in runs[place + 1 :]:
             if begin >= stop:
                 break
-            common = min(stop, end) - begin
-            other = scores.block(others, begin, end)[:, :common]
-            product = block[:, begin - start :][:, :common] @ other.T
-            matrix[np.ix_(members, others)], matrix[np.ix_(others, members)] = product, product.T
-    return matrix
+            later = scores.block(others, begin, end)
+            for matrix, part, other in zip(matrices, block, later, strict=True):
+                common = min(part.shape[1] - (begin - start), other.shape[1])
+                product = part[:, begin - start :][:, :common] @ other[:, :common].T
+                matrix[np.ix_(members, others)] = product
+                matrix[np.ix_(others, members)] = product.T
+    return scores.summation.covariance(matrices)

@@ -51,7 +51,7 @@ class Intervals:
     @staticmethod
     def of_controls(controls: Controls, use_t: bool) -> Intervals:
         """Return the intervals of the controls' coefficients."""
-        se = np.sqrt(np.diag(controls.error.covariance))
+        se = np.sqrt(np.diag(controls.covariance))
         return Intervals(controls.gamma, se, np.full(len(se), controls.dof) if use_t else None)
 
     def margins(self, critical: Floats | float) -> tuple[Floats, Floats]:

@@ -102,6 +102,11 @@ _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
         "One cluster alone determines part of the fit at {where}, so I - H is singular and its "
         "pseudo-inverse was used. The standard error may be too small.",
     ),
+    Cause.ONE_WAY: (
+        None,
+        "The two-way variance is negative or near 0 at {where}, so the larger one-way variance "
+        "was used.",
+    ),
     Cause.DENSITY_BOUNDARY: (
         None,
         "The window reaches past the data at {where}. If {x} has a hard limit there, the density "

@@ -78,7 +78,7 @@ class ControlResults(_Labelled):
     """
 
     def __init__(self, controls: Controls, about: Description) -> None:
-        self._covariance = controls.error.covariance
+        self._covariance = controls.covariance
         intervals = Intervals.of_controls(controls, about.settings.use_t)
         names = pd.Index(about.data.names.controls)
         super().__init__(intervals, np.arange(len(names)), names, about.settings.alpha)
