@@ -1,4 +1,4 @@
-"""Every selector on a pair of columns: each gives a sound answer, or lpinf's own refusal."""
+"""Every selector on a pair of columns: each gives a sound answer, or a refusal that is due."""
 
 import functools
 import importlib
@@ -35,17 +35,42 @@ def is_own_refusal(error):
     return type(error) is ValueError and "lpinf" in last.filename and last.line.startswith("raise")
 
 
+def due_refusals(y, x, data, deriv=0, p=None, weights=None, rounding=0.0, **_):
+    """Return words of each refusal that the manual promises for these data.
+
+    Values of x count as one if they differ by at most `rounding` times the largest.
+    """
+    rows = data if weights is None else data[weights > 0]
+    rows = rows[rows[y].notna() & rows[x].notna()]
+    if rows.empty:
+        return ["rows are left"]
+    ys, xs = (rows[name].to_numpy(dtype=float) for name in (y, x))
+    if np.isinf([ys, xs]).any():
+        return ["is infinite"]
+    needed, unit = (deriv + 1 if p is None else p) + 2, (np.ptp(xs) or 1) ** deriv
+    distinct = 1 + np.sum(np.diff(np.sort(xs)) > rounding * np.abs(xs).max())
+    due = {
+        f"needs {needed}": distinct < needed,
+        "limit of 1e+60": np.abs([ys, xs]).max() > 1e60,
+        "limit of 1e-60": any(0 < np.ptp(values) < 1e-60 for values in (ys, xs)),
+        "limit of 1e-120": not 1e-120 <= (np.ptp(ys) or 1) / unit <= 1e120,
+    }
+    return [words for words, holds in due.items() if holds]
+
+
 def outcome(y, x, data, **options):
-    """Return "fitted" or "refused". Anything else raises."""
+    """Return "fitted" or "refused", whichever is due. Anything else raises."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", lpinf.LpinfWarning)
         try:
             res = lpinf.lprobust(f"Q({y!r}) ~ Q({x!r})", data, **options)
         except ValueError as error:
-            if is_own_refusal(error):
+            due = due_refusals(y, x, data, rounding=1e-15, **options)
+            if is_own_refusal(error) and any(words in str(error) for words in due):
                 return "refused"
             raise
+        assert not due_refusals(y, x, data, **options), "a fit where a refusal is due"
         notes, frame = res.summary().extra_txt or "", res.to_frame()
         verdict = res.coverage_error().verdict.to_numpy()
     said = [str(warning.message) for warning in caught]

@@ -1,5 +1,6 @@
 """A seeded slice of the sweep over real data, and the same checks on generated samples."""
 
+import itertools
 import random
 
 import numpy as np
@@ -15,7 +16,23 @@ from hypothesis import strategies as st
 def test_real_data(name):
     columns = list(sweep.load(name).columns)
     y, x = random.Random(name).sample(columns * (2 if len(columns) == 1 else 1), 2)
-    assert set(sweep.check_pair((name, y, x))) <= {"fitted", "refused"}
+    found = sweep.check_pair((name, y, x))
+    assert set(found) <= {"fitted", "refused"}
+    if "fitted" not in found:
+        # Such as a pair with a dummy for x. Every data set must also show fits.
+        others = list(itertools.product(columns, repeat=2))
+        random.Random(name).shuffle(others)
+        others.sort(key=lambda pair: pair[0] == pair[1])
+        y, x = next(pair for pair in others if not sweep.due_refusals(*pair, sweep.load(name), 1))
+        assert set(sweep.check_pair((name, y, x))) == {"fitted"}
+
+
+def test_a_refusal_that_is_not_due_is_a_fault(monkeypatch):
+    pair = "engel", "foodexp", "income"
+    monkeypatch.setattr(sweep, "CALLS", [{"level": 200}, {"p": 1}])
+    fault, fitted = sweep.check_pair(pair)
+    assert "ValueError" in fault
+    assert fitted == "fitted"
 
 
 X = {
