@@ -68,11 +68,17 @@ def test_equivalent_kernel_reproduces_polynomials(boundary):
         (2, 1, True, 3.5, 3.5),
         (1, 0, False, 3.5, 3.5),
         (1, 0, False, 4.5, 4),
+        (1, 0, False, 0.5, 0.5),
     ],
 )
 def test_rates(p, deriv, boundary, smoothness, zeta):
     assert theory.bias_exponent(p, deriv, boundary, smoothness) == zeta
     assert theory.minimax_rate(p, deriv, boundary, smoothness) == pytest.approx(zeta / (zeta + 1))
+
+
+def test_smoothness_must_be_positive():
+    with pytest.raises(ValueError, match="smoothness must be positive"):
+        theory.bias_exponent(1, 0, False, 0)
 
 
 def test_undersmoothing_exponents():
@@ -95,6 +101,31 @@ def test_bias_term_is_that_of_a_shifted_normal():
     z, shift = stats.norm.ppf(0.975), 0.02
     exact = stats.norm.cdf(z - shift) - stats.norm.cdf(-z - shift) - 0.95
     assert theory.coverage_expansion(bias_ratio=shift).total == pytest.approx(exact, rel=1e-3)
+
+
+def test_interaction_is_the_simulated_one_for_a_biased_mean():
+    n, shift, z = 200, 0.25, stats.norm.ppf(0.975)
+    draws = np.random.default_rng(0).standard_exponential((60_000, n), dtype=np.float32)
+    error, se = (draws.mean(axis=1) - 1) * n**0.5, draws.std(axis=1)
+    up, down = (np.mean(abs(error + bias) <= z * se) for bias in (shift, -shift))
+    # The interaction is the one term that changes sign with the bias.
+    found = theory.coverage_expansion(skewness=2 / n**0.5, bias_ratio=[shift, -shift])
+    np.testing.assert_allclose(found.interaction, [(up - down) / 2, (down - up) / 2], rtol=0.15)
+    assert found.total[0] - found.total[1] == pytest.approx(up - down, rel=0.15)
+
+
+def test_expansion_is_the_manuals_formula():
+    d0, c, t2, skew, kurtosis, delta = np.random.default_rng(0).uniform(-0.3, 0.3, (6, 5))
+    z = stats.norm.ppf(0.99)
+    found = theory.coverage_expansion(
+        d0=d0, c=c, t2=t2, skewness=skew, kurtosis=kurtosis, bias_ratio=delta, alpha=0.02
+    )
+    s = d0 + c * (z**2 - 1) - t2 * (z**2 + 1) / 2
+    s += kurtosis * (z**2 - 3) / 6 - skew**2 * (z**4 + 2 * z**2 - 3) / 9
+    np.testing.assert_allclose(
+        [found.studentization, found.bias, found.interaction],
+        stats.norm.pdf(z) * z * np.array([s, -(delta**2), 2 / 3 * delta * skew * z**2]),
+    )
 
 
 @pytest.mark.parametrize(
