@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_same, quiet
+from probe import Probe
 from scipy import integrate, stats
 
 import lpinf
@@ -107,3 +108,50 @@ def test_predictions_are_the_kernel_sums(route, rho):
         expected = np.average(summand, axis=1, weights=frame.w) / 0.7
         np.testing.assert_allclose(result.predict(new), expected, rtol=1e-10)
         np.testing.assert_allclose(result.get_prediction(new).predicted_mean, expected, rtol=1e-10)
+
+
+def normal_scores(n):
+    return stats.norm.ppf((np.arange(n) + 0.5) / n)
+
+
+@pytest.mark.parametrize(
+    ("centering", "kernel", "h", "rho"),
+    [("us", "epa", 0.6, 1), ("rbc", "epa", 2.4, 1.3), ("rbc", "uni", 1.2, 0.7)],
+)
+def test_estimated_bias_is_that_of_the_normal_density(centering, kernel, h, rho):
+    x, points, probe = normal_scores(200_000), [0.0, 1.5], Probe(h)
+    options = {"bwselect": probe, "rho": rho, "kernel": kernel, "centering": centering}
+    res = lpinf.kdrobust("x", {"x": x}, points, **options)
+    # A b without end leaves no correction.
+    b = h / rho if centering == "rbc" else np.inf
+    terms = np.array([summands(x, c, h, b, kernel) for c in points])
+    bias, sd = terms.mean(axis=1) - stats.norm.pdf(points), terms.std(axis=1) / len(x) ** 0.5
+    assert (abs(bias / sd) > 1).all()
+    np.testing.assert_allclose(probe.bias.sd_of_estimate, sd, rtol=0.01)
+    np.testing.assert_allclose(probe.bias.mean, bias / sd, rtol=0.05)
+    ratio = res.coverage_error().bias_ratio
+    assert (np.sign(ratio) == np.sign(bias)).all()
+    assert (abs(ratio) > 0.9 * abs(bias / sd)).all()
+
+
+@pytest.mark.parametrize("kernel", SHAPES)
+def test_studentization_is_that_of_a_mean_of_the_summands(kernel):
+    n, points, probe, z = 2000, [0.0, 1.3], Probe(0.3), stats.norm.ppf(0.975)
+    x = normal_scores(n)
+    res = lpinf.kdrobust("x", {"x": x}, points, bwselect=probe, rho=0.8, kernel=kernel)
+    terms = np.array([summands(normal_scores(100 * n), c, 0.3, 0.375, kernel) for c in points])
+    skew, kurtosis = stats.skew(terms, axis=1), stats.kurtosis(terms, axis=1)
+    # Hall (1992), The Bootstrap and Edgeworth Expansion, q2 for the Studentized mean.
+    q2 = z * (kurtosis * (z**2 - 3) / 12 - skew**2 * (z**4 + 2 * z**2 - 3) / 18 - (z**2 + 3) / 4)
+    np.testing.assert_allclose(probe.error, 2 * q2 * stats.norm.pdf(z) / n, rtol=0.02)
+    np.testing.assert_allclose(probe.dof, n - 1)
+    np.testing.assert_allclose(res.coverage_error().n_eff, n / (kurtosis + 3), rtol=0.02)
+
+
+@pytest.mark.parametrize(("centering", "zeta"), [("us", 2), ("rbc", 4)])
+def test_half_of_a_density_is_lost_at_a_hard_limit(centering, zeta):
+    probe, x = Probe(0.2), np.linspace(0, 2, 20_000)
+    lpinf.kdrobust("x", {"x": x}, [0, 1, 2], bwselect=probe, centering=centering)
+    bias = probe.bias.mean * probe.bias.sd_of_estimate
+    np.testing.assert_allclose(bias, [-0.25, 0, -0.25], atol=0.003)
+    assert probe.zeta.tolist() == [0, zeta, 0]
