@@ -1,0 +1,231 @@
+"""The noise model and the pilot curve, against slow versions with dense matrices.
+
+The tuned constants are stated again here, so that none moves unnoticed.
+"""
+
+import itertools
+import math
+
+import dense
+import numpy as np
+import pytest
+from probe import Probe
+from scipy import interpolate, special, stats
+
+import lpinf
+from lpinf.coverage.noise import estimate_noise
+from lpinf.coverage.pilot import SplineBasis
+from lpinf.smoothing.sample import Sample
+
+
+def slow_noise(x, y):
+    """Return the sites, and the errors' variance, skewness and kurtosis there, for sorted x."""
+    n, e = len(x), dense.neighbour_matrix(x, 3) @ y
+    count = min(max(n // 16, 1), 96)
+    lowest = np.unique([x[k * n // count] for k in range(count)])
+    member = np.digitize(x, lowest) == np.arange(1, len(lowest) + 1)[:, None]
+    rows, ranks = member.sum(axis=1), np.array([(np.flatnonzero(m) + 0.5).mean() for m in member])
+
+    def near(width):
+        """Return the weight of each row at each site."""
+        return stats.norm.pdf(ranks[:, None], ranks @ member, width * n) / stats.norm.pdf(
+            0, 0, width * n
+        )
+
+    raw = member @ e**2 / rows
+    noisy = raw > 1e-20 * raw.max()
+    typical, seen = np.median(raw[noisy]), noisy @ member
+    dispersion = 1.5 * max(np.mean(e[seen] ** 4 / (raw @ member)[seen] ** 2) - 1, 2)
+    candidates, fits = [], []
+    for width in (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 10):
+        full, left_out = (
+            (w @ e**2 + typical) / (w.sum(axis=1) + 1) for w in (near(width), near(width) * ~member)
+        )
+        candidates.append(np.log(full))
+        fits.append(2 * stats.norm.logpdf(e, 0, np.sqrt(left_out @ member)).sum() / dispersion)
+    variance = np.exp(special.softmax(fits) @ candidates)
+
+    # A residual is a sum of independent errors, and its cumulants are sums of theirs.
+    neighbours = np.array([max(m.sum() / len(set(x[m])) - 1, 3) for m in member]) @ member
+    own = np.sqrt(neighbours / (neighbours + 1))
+    standard, w = e / np.sqrt(np.maximum(variance, raw / 3) @ member), near(0.08)
+    skewness, kurtosis = (
+        (w @ values + 60 * values.sum() / (n + 30)) / (w.sum(axis=1) + 60)
+        for power, normal in ((3, 0), (4, 3))
+        for values in [
+            (standard**power - normal) / (own**power + neighbours * (-own / neighbours) ** power)
+        ]
+    )
+    nearby, limits = (w @ e**2 + variance) / (w.sum(axis=1) + 1), []
+    for sign, excess in ((1, y - y.min()), (-1, y.max() - y)):
+        variation = np.sqrt(nearby) / np.maximum(w @ excess / w.sum(axis=1), nearby / np.ptp(y))
+        limits.append(sign * (variation - 1 / variation))
+    skewness = np.median([skewness, *limits], axis=0)
+    sites = np.array([np.median(x[m]) for m in member])
+    return sites, variance, skewness, np.maximum(kurtosis, skewness**2 - 2)
+
+
+RESPONSES = {
+    "skewed": lambda rng, x: np.sin(5 * x) + (1 + 3 * x) * rng.exponential(size=len(x)),
+    "even": lambda rng, x: rng.uniform(size=len(x)),
+    "a burst": lambda rng, x: rng.normal(size=len(x)) * np.where(abs(x - 0.5) < 0.02, 30, 1),
+    "an outlier": lambda rng, x: rng.normal(size=len(x)) + 40 * (np.arange(len(x)) == 9),
+    "rare events": lambda rng, x: 1.0 * (rng.uniform(size=len(x)) < x**2 - 0.1),
+    "rare failures": lambda rng, x: 3.0 * (rng.uniform(size=len(x)) > x**2 - 0.1),
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "n", "decimals"),
+    [(kind, 333, decimals) for kind in RESPONSES for decimals in (2, 12)]
+    + [("skewed", 25, 12), ("skewed", 1700, 12)],
+)
+def test_noise_is_that_of_the_slow_version(kind, n, decimals):
+    rng = np.random.default_rng(1)
+    # Binary fractions keep equal distances equal.
+    x = np.sort(np.round(rng.uniform(size=n) * 8**decimals) / 8**decimals)
+    y = RESPONSES[kind](rng, x)
+    noise = estimate_noise(Sample.from_sorted(x, y))
+    sites, variance, skewness, kurtosis = slow_noise(x, y)
+    np.testing.assert_allclose(noise.sites, sites)
+    np.testing.assert_allclose(noise.scale**2 * noise.variance, variance)
+    np.testing.assert_allclose([noise.skewness, noise.kurtosis], [skewness, kurtosis], atol=1e-9)
+
+
+def slow_knots(x):
+    """Return knots that are even in the mean of distance, smoothed rank and a logarithm."""
+    intervals = min(max(round(40 * (len(x) / 500) ** 0.2), 40), 128)
+    t = (np.quantile(x, np.linspace(0, 1, 13)) - x.min()) / np.ptp(x)
+    steps = np.diff(t)
+    drawn_in = np.r_[0, np.cumsum(np.minimum(steps, 30 * np.median(steps[steps > 0])))]
+    share = np.linspace(0, 1, 513)
+    by_rank = stats.binom.pmf(np.arange(13), 12, share[:, None]) @ (drawn_in - drawn_in[6] + t[6])
+    by_rank[[0, -1]] = 0, 1
+    ratio = (1 / np.clip(t[6], 0.02, 0.98) - 1) ** 2
+    by_log = (ratio**share - 1) / (ratio - 1)
+
+    def warp(at):
+        return (at + np.interp(at, by_rank, share) + np.interp(at, by_log, share)) / 3
+
+    low, high = np.zeros(intervals + 1), np.ones(intervals + 1)
+    for _ in range(50):
+        middle = (low + high) / 2
+        short = warp(middle) < np.linspace(0, 1, intervals + 1)
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return x.min() + np.ptp(x) * high
+
+
+X = {
+    "few": lambda rng: rng.uniform(size=60),
+    "skewed": lambda rng: rng.lognormal(size=3000),
+    "outliers below": lambda rng: np.r_[-1e3, rng.normal(size=700)],
+    "outliers above": lambda rng: np.r_[1e3, rng.normal(size=700)],
+    "a spike": lambda rng: np.r_[np.zeros(700), rng.lognormal(0, 2, 500)],
+    "many": lambda rng: rng.normal(size=200_000),
+}
+
+
+@pytest.mark.parametrize("kind", X)
+def test_knots_follow_the_data(kind):
+    x = np.sort(X[kind](np.random.default_rng(0)))
+    edges = SplineBasis.for_sample(Sample.from_sorted(x, None), 5).bin_edges(1)
+    np.testing.assert_allclose(edges, slow_knots(x), atol=1e-9 * np.ptp(x))
+
+
+def splines(x, degree):
+    """Return the function from points to the splines' values there."""
+    inner, steps = slow_knots(x), np.arange(1, degree + 1)
+    before, after = inner[0] - (inner[1] - inner[0]) * steps, inner[-1] + np.diff(inner)[-1] * steps
+    knots = np.r_[before[::-1], inner, after]
+    return interpolate.BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+
+
+def slow_posterior(basis, x, y, variance, functionals):
+    """Return the mean and variance of linear functions of the curve, for y in units of the noise.
+
+    This is universal kriging under each prior, averaged by restricted likelihood.
+    """
+    design, size = basis(x), basis.c.shape[0]
+    line = np.column_stack([np.ones(len(x)), x])
+    everywhere = np.linspace(basis.t[basis.k], basis.t[size], 5000)
+    of_line = (
+        functionals @ np.linalg.lstsq(basis(everywhere), everywhere[:, None] ** [0, 1], None)[0]
+    )
+    step = 2 / (size - basis.k)
+    apart = step * (np.arange(size)[:, None] - np.arange(size))
+    left = y - np.polyval(np.polyfit(x, y, 1, w=variance**-0.5), x)
+    most = max(100, 10 * np.sqrt(np.average(left**2, weights=1 / variance)))
+    amplitudes = 0.45 * 2 ** (np.arange(math.ceil(2 * math.log2(most / 0.45)) + 1) / 2)
+    scales = np.geomspace(step, 0.28, round(2 * math.log2(0.28 / step)) + 1)
+    means, variances, evidence = [], [], []
+    for scale, amplitude in itertools.product(scales, amplitudes):
+        coarse, fine = (np.exp(-((apart / length) ** 2) / 2) for length in (scale, scale / 2.6))
+        prior = amplitude**2 * (coarse + 0.01 * fine)
+        system = np.block(
+            [[design @ prior @ design.T + np.diag(variance), line], [line.T, np.zeros((2, 2))]]
+        )
+        right, data = np.vstack([design @ prior @ functionals.T, of_line.T]), np.r_[y, 0, 0]
+        solved = np.linalg.solve(system, np.column_stack([right, data]))
+        means.append(data @ solved[:, :-1])
+        variances.append(np.diag(functionals @ prior @ functionals.T - right.T @ solved[:, :-1]))
+        evidence.append((np.log(scale) - np.linalg.slogdet(system)[1] - data @ solved[:, -1]) / 2)
+    shares = special.softmax(evidence)
+    mean = shares @ means
+    return mean, shares @ (variances + (means - mean) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("p", "deriv", "centering", "signal"),
+    [(1, 0, "rbc", 0), (1, 0, "us", 1), (3, 2, "rbc", 4)],
+)
+def test_bias_is_its_posterior_under_the_pilot(p, deriv, centering, signal):
+    rng, points, probe = np.random.default_rng(0), [0.2, 2.0, 4.0], Probe(1.5)
+    x, weights = np.sort(6 * rng.beta(1.2, 2, 120)), rng.uniform(0.5, 1.5, 120)
+    y = 3 * x + signal * np.sin(2 * x) + rng.normal(size=120) * (1 + x) / 5
+    options = {"p": p, "deriv": deriv, "weights": weights}
+    call = {"bwselect": probe, "centering": centering, "rho": 0.8}
+    lpinf.lprobust("y ~ x", {"x": x, "y": y}, points, **call, **options)
+
+    sites, at_sites, _, _ = slow_noise(x, y)
+    variance, basis = np.interp(x, sites, at_sites), splines(x, max(5, p + 3))
+    functionals, sd = [], []
+    for c in points:
+        inside, parts = dense.estimator(x, c, 1.5, 1.5 / 0.8, **options)
+        w = parts[centering][0]
+        functionals.append(w @ basis(x[inside]) - basis(c, deriv))
+        sd.append(np.sqrt(w**2 @ variance[inside]))
+    # The unit of the noise is its geometric mean over the rows; the bins' sizes differ by one.
+    unit = stats.gmean(at_sites, weights=np.diff(np.arange(8) * 120 // 7)) ** 0.5
+    effective = variance * np.mean(weights**2) / (weights * weights.mean()) / unit**2
+    ratios = np.array(functionals) * unit / np.array(sd)[:, None]
+    mean, spread = slow_posterior(basis, x, y / unit, effective, ratios)
+    np.testing.assert_allclose(probe.bias.sd_of_estimate, sd)
+    np.testing.assert_allclose([probe.bias.mean, probe.bias.variance], [mean, spread], rtol=1e-4)
+    np.testing.assert_allclose(probe.bias.mean_square, mean**2 + spread, rtol=1e-4)
+
+
+def test_a_densitys_bias_is_its_posterior_under_a_pilot_for_the_histogram():
+    rng, points, probe = np.random.default_rng(0), np.array([1.0, 2.5]), Probe(0.8)
+    x, weights = rng.gamma(3, size=400), rng.uniform(0.5, 1.5, 400)
+    lpinf.kdrobust("x", {"x": x}, points, bwselect=probe, weights=weights, centering="us")
+
+    weights, knots, basis = weights / weights.mean(), slow_knots(x), splines(x, 5)
+    edges = np.interp(np.arange(161) / 4, np.arange(41), knots)
+    counts = np.histogram(x, np.r_[-np.inf, edges[1:-1], np.inf], weights=weights)[0]
+    exposure = 400 * np.diff(edges)
+    unit = np.average(counts / exposure, weights=counts)
+    near = np.exp(-(((np.arange(160)[:, None] - np.arange(160)) / 6) ** 2) / 2)
+    variance = (near @ counts + 0.5) / near.sum(axis=1) * np.mean(weights**2) / exposure**2
+    u = (np.arange(2000) + 0.5) / 1000 - 1
+    at = points[:, None] + 0.8 * u
+    smoothed = (basis(at) * (dense.KERNELS["epa"](u) * (at >= x.min()))[..., None]).sum(axis=1)
+    mean, spread = slow_posterior(
+        basis,
+        (edges[1:] + edges[:-1]) / 2,
+        counts / exposure / unit,
+        variance / unit**2,
+        unit * (smoothed / 1000 - basis(points)),
+    )
+    sd = probe.bias.sd_of_estimate
+    np.testing.assert_allclose(probe.bias.mean * sd, mean, rtol=1e-3)
+    np.testing.assert_allclose(probe.bias.variance * sd**2, spread, rtol=1e-3)
