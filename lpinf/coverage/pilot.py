@@ -6,100 +6,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from lpinf._types import Floats
 from lpinf.coverage import tuning
 from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.noise import estimate_noise
+from lpinf.coverage.splines import SplineBasis
 from lpinf.smoothing.sample import Sample
 
 _BINS_PER_INTERVAL = 256
-_QUANTILE_DEGREE = 12
-
-
-def _warp(quantiles: Floats) -> tuple[Floats, Floats]:
-    """Map a range of length 1 onto [0, 1], by the mean of three smooth scales.
-
-    They are distance itself, a smoothed rank, and the logarithm that centres the median.
-    """
-    share, middle = np.linspace(0, 1, 513), len(quantiles) // 2
-    # Outliers would leak into every value of the Bernstein polynomial: draw them in.
-    steps = np.diff(quantiles)
-    steps = np.minimum(steps, 30 * np.median(steps[steps > 0]))
-    drawn_in = np.concatenate([[0], np.cumsum(steps)]) - steps[:middle].sum() + quantiles[middle]
-    by_rank = scipy.interpolate.BPoly(drawn_in[:, None], [0, 1])(share)
-    by_rank[[0, -1]] = quantiles[[0, -1]]
-    below = np.clip(quantiles[middle] - quantiles[0], 0.02, 0.98)
-    growth = 2 * np.log((1 - below) / below)
-    stretch = share * scipy.special.exprel(growth * share) / scipy.special.exprel(growth)
-    scales = np.array([quantiles[0] + share, by_rank, quantiles[0] + stretch])
-    sites = np.sort(scales.ravel())
-    return sites, np.mean([np.interp(sites, scale, share) for scale in scales], axis=0)
-
-
-@dataclass(frozen=True)
-class SplineBasis:
-    """B-splines in (x - origin) / width, with knots that are closer where the data are denser."""
-
-    origin: float
-    width: float
-    knots: Floats
-    degree: int
-
-    @classmethod
-    def for_sample(cls, sample: Sample, degree: int) -> SplineBasis:
-        """Space the knots evenly on a scale that suits skewed x too."""
-        intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
-        origin = float(sample.x[sample.n // 2])
-        orders = np.arange(_QUANTILE_DEGREE + 1)
-        sites, warped = _warp((sample.quantile(orders / _QUANTILE_DEGREE) - origin) / sample.range)
-        inner = np.interp(np.linspace(0, 1, intervals + 1), warped, sites)
-        gaps = np.maximum(np.diff(inner), 1e-13)
-        gaps = np.concatenate([np.full(degree, gaps[0]), gaps, np.full(degree, gaps[-1])])
-        knots = np.concatenate([[0], np.cumsum(gaps)])
-        return cls(origin, sample.range, knots + (inner[0] - knots[degree]), degree)
-
-    @property
-    def size(self) -> int:
-        """The number of splines."""
-        return len(self.knots) - self.degree - 1
-
-    def bin_edges(self, per_interval: int) -> Floats:
-        """Return the edges, in x, of equal bins between each pair of knots."""
-        inner = self.knots[self.degree : self.size + 1]
-        places = np.linspace(0, len(inner) - 1, (len(inner) - 1) * per_interval + 1)
-        return self.origin + self.width * np.interp(places, np.arange(len(inner)), inner)
-
-    def design(self, x: Floats) -> scipy.sparse.csr_matrix:
-        """Return the splines' values, a row for each x within the data."""
-        t = np.clip((x - self.origin) / self.width, self.knots[self.degree], self.knots[self.size])
-        # With extrapolate=True scipy skips a slow check of the bounds.
-        return scipy.interpolate.BSpline.design_matrix(t, self.knots, self.degree, extrapolate=True)
-
-    def weighted_sums(self, x: Floats, weights: Floats) -> Floats:
-        """Return, for each row of the arrays, the weighted sum of the splines' values."""
-        used = weights != 0
-        if not used.any():
-            return np.zeros((len(x), self.size))
-        design = self.design(x[used])
-        ends = np.concatenate([[0], np.cumsum(used.sum(axis=1))]) * (self.degree + 1)
-        values = design.data * np.repeat(weights[used], self.degree + 1)
-        sums: Floats = scipy.sparse.csr_matrix(
-            (values, design.indices, ends), (len(x), self.size)
-        ).toarray()
-        return sums
-
-    def derivatives(self, x: Floats, order: int) -> Floats:
-        """Return the splines' derivatives with respect to x, at any x."""
-        splines = scipy.interpolate.BSpline(self.knots, np.eye(self.size), self.degree)
-        values: Floats = splines((x - self.origin) / self.width, nu=order) / self.width**order
-        return values
-
-    def line(self) -> Floats:
-        """Return the coefficients of 1 and of x."""
-        sites = np.convolve(self.knots[1:-1], np.ones(self.degree) / self.degree, "valid")
-        return np.column_stack([np.ones(self.size), sites])
 
 
 @dataclass(frozen=True)

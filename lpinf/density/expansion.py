@@ -9,7 +9,8 @@ import numpy as np
 from lpinf._types import Floats, Mask
 from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.expansion import Bias, Studentization
-from lpinf.coverage.pilot import PilotCurve, SplineBasis, fit_pilot
+from lpinf.coverage.pilot import PilotCurve, fit_pilot
+from lpinf.coverage.splines import SplineBasis
 from lpinf.density.kernels import DensityKernel
 from lpinf.smoothing.sample import Sample
 
