@@ -55,7 +55,7 @@ def _error_curve(problem: BandwidthProblem, margin: float) -> ErrorCurve:
             continue
         stage, some = np.s_[start:stop, hopeful], problem[hopeful]
         studentization[stage] = caution.studentization * _small_window_cost(some, h[stage])
-        ratio = some.bias(h[stage])
+        ratio = some.bias(h[stage], cautious=True)
         squared = (caution.shown_bias * ratio.mean) ** 2 + ratio.variance
         bias[stage] = normal_density(z) * z * squared
         worst = np.fmax.accumulate(bias[:stop], axis=0)
@@ -73,8 +73,9 @@ def _search(problem: BandwidthProblem, tolerance: float = 0.0) -> Floats:
     return np.concatenate(found)
 
 
-def _selection(problem: BandwidthProblem, h: Floats) -> Selection:
-    bias, deriv = problem.bias(h), problem.deriv
+def with_constants(problem: BandwidthProblem, h: Floats, cautious: bool = True) -> Selection:
+    """Return h with the constants of bias and variance that the pilot curve gives there."""
+    bias, deriv = problem.bias(h, cautious), problem.deriv
     size = np.copysign(np.sqrt(bias.mean_square), bias.mean) * bias.sd_of_estimate
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         bias_constant = size / h ** (problem.bias_exponent(h) - deriv)
@@ -103,7 +104,7 @@ class CoveragePlugIn:
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
-        return _selection(problem, _search(problem))
+        return with_constants(problem, _search(problem))
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ class CoverageLength:
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h for each point."""
-        return _selection(problem, _search(problem, self.tolerance))
+        return with_constants(problem, _search(problem, self.tolerance))
 
 
 @dataclass(frozen=True)
@@ -190,7 +191,11 @@ class Tradeoff:
         """Return h for each point."""
         sd_x, sd_y, deriv = np.std(problem.x, ddof=1), np.std(problem.y, ddof=1), problem.deriv
         pilot = _search(problem)
-        bias, zeta, n = problem.bias(pilot), problem.bias_exponent(pilot), problem.nobs
+        bias, zeta, n = (
+            problem.bias(pilot, cautious=True),
+            problem.bias_exponent(pilot),
+            problem.nobs,
+        )
         z = normal_quantile(problem.alpha)
         # Both costs at the pilot bandwidth, less their powers of n; each is a power of H.
         error = normal_density(z) * z * bias.mean_square / n
@@ -202,4 +207,4 @@ class Tradeoff:
         )
         ratio = np.where(cost > 0, gain / np.where(cost > 0, cost, 1), np.inf)
         h = pilot * ratio ** (1 / (2 + 2 * zeta + 2 * deriv)) * n ** -self._exponent(zeta)
-        return _selection(problem, np.maximum(np.minimum(h, problem.cap), problem.narrowest))
+        return with_constants(problem, np.maximum(np.minimum(h, problem.cap), problem.narrowest))

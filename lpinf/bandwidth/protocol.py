@@ -124,6 +124,12 @@ class BandwidthProblem:
         b = None if self._given_b is None else self._given_b[index]
         return type(self)(self._sample, self._settings, self.points[index], b)
 
+    def at(self, points: Floats) -> BandwidthProblem:
+        """Return the problem at other points. A b that was given point by point is left out."""
+        b = self._settings.b
+        b = np.full(len(points), b[0]) if b is not None and np.ptp(b) == 0 else None
+        return type(self)(self._sample, self._settings, np.asarray(points, dtype=float), b)
+
     def b_for(self, h: Floats) -> Floats:
         """Return the b that the call's ``b`` or ``rho`` puts beside h."""
         rho = self._settings.rho
@@ -139,13 +145,14 @@ class BandwidthProblem:
         rule = _PLUG_INS[_checks.choice("name", name, list(_PLUG_INS))]
         return rule(self._sample, self._settings, self.points)
 
-    def bias(self, h: Floats) -> Bias:
+    def bias(self, h: Floats, cautious: bool = False) -> Bias:
         """Estimate the bias at h, from a pilot curve.
 
         The result has the posterior ``mean``, ``variance`` and ``mean_square`` of the bias over the
-        estimate's standard deviation, and that ``sd_of_estimate``.
+        estimate's standard deviation, and that ``sd_of_estimate``. The data set the pilot's
+        roughness, unless it is `cautious`, as ce-dpi's is, and always allows for a narrow feature.
         """
-        found = self._error_model().bias(*self._windows(h))
+        found = self._error_model(cautious).bias(*self._windows(h))
         return Bias(**{name: values.reshape(h.shape) for name, values in vars(found).items()})
 
     def bias_exponent(self, h: Floats) -> Floats:
@@ -157,10 +164,10 @@ class BandwidthProblem:
         terms = self._error_model().studentization(*self._windows(h))
         return terms.error(self.alpha).reshape(h.shape), terms.dof.reshape(h.shape)
 
-    def _error_model(self) -> ErrorModel:
+    def _error_model(self, cautious: bool = True) -> ErrorModel:
         asked = self._settings
         return Expansion(
-            self._sample, asked.smoother, asked.covariance, asked.centering, COARSE_BINS
+            self._sample, asked.smoother, asked.covariance, asked.centering, cautious, COARSE_BINS
         )
 
     def _windows(self, h: Floats) -> tuple[Floats, Floats, Floats]:
@@ -177,8 +184,8 @@ class BandwidthProblem:
 class Selector(Protocol):
     """A bandwidth selector: a class with this one method, passed as ``bwselect=``.
 
-    Reports show the attribute ``name``, or else the class's name. With ``use_t = True`` on the
-    class, its intervals use Student's t unless the call says otherwise.
+    Reports show the attribute ``name``, or else the class's name. Its attributes ``use_t``,
+    ``interval`` and ``grid``, if it has them, are the defaults of those arguments.
 
     Examples
     --------

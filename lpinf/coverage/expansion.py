@@ -13,8 +13,10 @@ from lpinf.covariance.protocol import BaseCovariance
 from lpinf.coverage import bins
 from lpinf.coverage.bins import BinnedWindows
 from lpinf.coverage.forms import neighbour_form, residual_form
+from lpinf.coverage.jumps import find_jumps
 from lpinf.coverage.noise import Noise, estimate_noise
-from lpinf.coverage.pilot import regression_pilot
+from lpinf.coverage.pilot import PilotCurve, regression_pilot
+from lpinf.coverage.priors import choose_prior
 from lpinf.smoothing.centering import Smoother, WeightedSum, distinct_bandwidths
 from lpinf.smoothing.routes import BATCH_ATOMS, over_windows
 from lpinf.smoothing.sample import Sample
@@ -58,11 +60,12 @@ class Studentization:
 
 @dataclass(frozen=True)
 class Bias:
-    """The posterior of the bias over the standard deviation, and that standard deviation."""
+    """The posterior of the bias over the standard deviation; that sd, and the skewness."""
 
     mean: Floats
     variance: Floats
     sd_of_estimate: Floats
+    skewness: Floats
 
     @property
     def mean_square(self) -> Floats:
@@ -79,6 +82,12 @@ class ErrorModel(Protocol):
     def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
         """Return the bias."""
 
+    def bias_covariance(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        """Return the posterior covariance of the biases at different points, in units of y."""
+
+    def nearby_jumps(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        """Return the place of a jump that biases each estimate, or NaN."""
+
     def bias_exponent(self, boundary: Mask) -> Floats:
         """Return zeta, for windows that an end of the data cuts and for the others."""
 
@@ -91,6 +100,7 @@ class Expansion:
     smoother: Smoother
     covariance: BaseCovariance
     centering: str
+    cautious: bool = False
     bias_bins: int = FINE_BINS
 
     def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
@@ -133,22 +143,71 @@ class Expansion:
 
         It is sum w_i m(x_i) - m^(deriv)(c), of which the paper's section 3.1 has the leading term.
         """
-        noise, pilot = estimate_noise(self.sample), regression_pilot(self.sample, self.smoother.p)
+        noise, pilot = estimate_noise(self.sample), self._pilot()
+
+        def compute(windows: Windows) -> Named:
+            estimator, variance, sd = self._standardised(windows, noise, h, b)
+            sums, errors = self._spline_errors(estimator, pilot, sd)
+            (mean, spread), effect = pilot.moments(errors), pilot.design_effect(sums)
+            standard = estimator.equivalent_kernel * np.sqrt(variance)
+            shape = noise.at(noise.skewness, windows.distance + windows.points[:, None])
+            skewness = dot(standard * standard * standard * windows.mass(3), shape)
+            root = np.sqrt(effect)
+            return vars(Bias(mean / root, spread / effect, sd * noise.scale * root, skewness))
+
+        return Bias(**self._over_bins(points, h, b, self.bias_bins, compute))
+
+    def bias_covariance(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        """Return the posterior covariance of the biases at different points, in units of y."""
+        noise, pilot = estimate_noise(self.sample), self._pilot()
 
         def compute(windows: Windows) -> Named:
             estimator, _, sd = self._standardised(windows, noise, h, b)
-            x = windows.distance + windows.points[:, None]
-            truth = pilot.basis.derivatives(windows.points, self.smoother.deriv) / sd[:, None]
-            errors = pilot.basis.weighted_sums(x, estimator.weights) - truth
-            return vars(Bias(*pilot.moments(errors), sd * noise.scale))
+            return {"errors": self._spline_errors(estimator, pilot, sd)[1] * sd[:, None]}
 
-        return Bias(**self._over_bins(points, h, b, self.bias_bins, compute))
+        errors = self._over_bins(points, h, b, self.bias_bins, compute)["errors"] * noise.scale
+        covariance: Floats = errors @ pilot.covariance @ errors.T
+        return covariance
+
+    def nearby_jumps(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        """Return the place of a jump that biases each estimate by half its sd, or NaN."""
+        noise, places = estimate_noise(self.sample), np.full(len(points), np.nan)
+        jumps = find_jumps(self.sample, self.smoother.p, self.covariance.serial)
+
+        def compute(windows: Windows) -> Named:
+            estimator, _, sd = self._standardised(windows, noise, h, b)
+            found, own = places[windows.index], windows.points[:, None]
+            for jump in jumps[::-1]:
+                for place in (jump.low, jump.place, jump.high):
+                    across = (windows.distance + own > place) != (own > place)
+                    shift = jump.size / noise.scale * dot(estimator.weights, across)
+                    found[np.abs(shift) > 0.5] = jump.place
+                found[(jump.low <= windows.points) & (windows.points <= jump.high) & (sd > 0)] = (
+                    jump.place
+                )
+            return {"place": found}
+
+        return self._over_bins(points, h, b, self.bias_bins, compute)["place"] if jumps else places
 
     def bias_exponent(self, boundary: Mask) -> Floats:
         """Return zeta, for windows that an end of the data cuts and for the others."""
         p, deriv, centering = self.smoother.p, self.smoother.deriv, self.centering
         inside, edge = (bias_exponent(p, deriv, end, centering=centering) for end in (False, True))
         return np.where(boundary, edge, inside)
+
+    def _pilot(self) -> PilotCurve:
+        prior = choose_prior(self.cautious)
+        return regression_pilot(self.sample, self.smoother.p, prior, self.covariance.serial)
+
+    def _spline_errors(
+        self, estimator: WeightedSum, pilot: PilotCurve, sd: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the standardised estimator's value on each spline, and its error."""
+        points = estimator.windows.points
+        sums = pilot.basis.weighted_sums(
+            estimator.windows.distance + points[:, None], estimator.weights
+        )
+        return sums, sums - pilot.basis.derivatives(points, self.smoother.deriv) / sd[:, None]
 
     def _standardised(
         self, windows: Windows, noise: Noise, h: Floats, b: Floats

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy
 
-from lpinf._types import Floats
-from lpinf.coverage import tuning
+from lpinf._types import Floats, Ints
 from lpinf.coverage.bins import weight_sums
+from lpinf.coverage.dependence import Dependence, estimate_dependence
 from lpinf.coverage.noise import estimate_noise
+from lpinf.coverage.posterior import Posterior
+from lpinf.coverage.priors import Prior
 from lpinf.coverage.splines import SplineBasis
 from lpinf.smoothing.sample import Sample
 
 _BINS_PER_INTERVAL = 256
+_CLUSTERS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -24,97 +29,111 @@ class PilotCurve:
     basis: SplineBasis
     mean: Floats
     covariance: Floats
+    # A weighted sum of variance 1 under the noise model truly has the variance own + f' excess f,
+    # where f holds its weighted sums of the splines.
+    own: float = 1.0
+    excess: Floats | None = None
 
     def moments(self, functionals: Floats) -> tuple[Floats, Floats]:
         """Return the posterior mean and variance of linear functions of the coefficients."""
         variance = np.einsum("pk,pk->p", functionals @ self.covariance, functionals)
         return functionals @ self.mean, np.maximum(variance, 0)
 
+    def design_effect(self, sums: Floats) -> Floats:
+        """Return the true variances of weighted sums, over those under the noise model."""
+        if self.excess is None:
+            return np.full(len(sums), self.own)
+        effect: Floats = self.own + np.maximum(np.einsum("pk,pk->p", sums @ self.excess, sums), 0)
+        return effect
 
-def regression_pilot(sample: Sample, p: int) -> PilotCurve:
-    """Return the pilot for E[y | x], smooth enough to carry the bias of a degree-p fit."""
-    degree = max(5, p + 3)
-    return sample.derive(("pilot", degree), lambda: _regression_pilot(sample, degree))
+
+@dataclass(frozen=True)
+class Means:
+    """Means of y along x, in units of the noise, with their precisions if they are independent."""
+
+    basis: SplineBasis
+    x: Floats
+    y: Floats
+    precision: Floats
+
+    @cached_property
+    def whitened(self) -> tuple[Any, Floats, Floats, Floats]:
+        """The splines, the columns 1 and x, and y, each scaled to noise of variance 1."""
+        root, basis = np.sqrt(self.precision), self.basis
+        design = basis.design(self.x).multiply(root[:, None]).tocsr()
+        return design, root, root * (self.x - basis.origin) / basis.width, root * self.y
 
 
-def _regression_pilot(sample: Sample, degree: int) -> PilotCurve:
-    basis, noise = SplineBasis.for_sample(sample, degree), estimate_noise(sample)
-    if noise.scale == 0:
+def regression_means(sample: Sample, p: int) -> tuple[Means, Ints]:
+    """Return the means of cells, or of fine bins of them, and the row at which each begins."""
+
+    def compute() -> tuple[Means, Ints]:
+        # The splines must be smooth enough to carry the bias of a fit of degree p.
+        basis, noise = SplineBasis.for_sample(sample, max(5, p + 3)), estimate_noise(sample)
+        mass, x, rows = weight_sums(sample, 1), sample.values, sample.starts[:-1]
+        total = sample.cell_sums(sample.y if sample.weights is None else sample.y * sample.weights)
+        edges = basis.bin_edges(_BINS_PER_INTERVAL)
+        if len(x) > 2 * len(edges):
+            starts = np.unique(np.append(0, np.searchsorted(x, edges[1:-1])))
+            starts = starts[starts < len(x)]
+            moment = np.add.reduceat(mass * (x - basis.origin), starts)
+            mass, total = np.add.reduceat(mass, starts), np.add.reduceat(total, starts)
+            x, rows = basis.origin + moment / mass, rows[starts]
+        precision = mass / (noise.at(noise.variance, x) * weight_sums(sample, 2).sum() / sample.n)
+        return Means(basis, x, total / mass / (noise.scale or np.inf), precision), rows
+
+    return sample.derive(("means", max(5, p + 3)), compute)
+
+
+def independent_posterior(sample: Sample, p: int, prior: Prior, own: float) -> Posterior:
+    """Return the posterior for independent rows, whose variances are `own` times the model's."""
+    means, _ = regression_means(sample, p)
+    design, ones, x, y = (part / own**0.5 for part in means.whitened)
+    key = "posterior", means.basis.degree, prior, own
+    return sample.derive(key, lambda: Posterior(means.basis, design, ones, x, y, prior))
+
+
+def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> PilotCurve:
+    """Return the pilot for E[y | x]."""
+    basis = regression_means(sample, p)[0].basis
+    if estimate_noise(sample).scale == 0:
         return PilotCurve(basis, np.zeros(basis.size), np.zeros((basis.size, basis.size)))
-    mass, x = weight_sums(sample, 1), sample.values
-    total = sample.cell_sums(sample.y if sample.weights is None else sample.y * sample.weights)
-    edges = basis.bin_edges(_BINS_PER_INTERVAL)
-    if len(x) > 2 * len(edges):
-        starts = np.unique(np.append(0, np.searchsorted(x, edges[1:-1])))
-        starts = starts[starts < len(x)]
-        moment = np.add.reduceat(mass * (x - basis.origin), starts)
-        mass, total = np.add.reduceat(mass, starts), np.add.reduceat(total, starts)
-        x = basis.origin + moment / mass
-    design_effect = weight_sums(sample, 2).sum() / sample.n
-    precision = mass / (noise.at(noise.variance, x) * design_effect)
-    return fit_pilot(basis, x, total / mass / noise.scale, precision)
+    dependence = estimate_dependence(sample, prior.sees_design, serial)
+    if dependence.shared:
+        key = "clustered pilot", basis.degree, prior
+        return sample.derive(key, lambda: _clustered_pilot(sample, p, prior, dependence))
+    posterior = independent_posterior(sample, p, prior, dependence.own)
+    return PilotCurve(basis, posterior.mean, posterior.covariance, dependence.own)
 
 
-@lru_cache(maxsize=32)
-def _priors(size: int, intervals: int) -> tuple[tuple[float, Floats], ...]:
-    """Return each length scale's log weight, and a square root of its prior correlation."""
-    step = 2 / intervals
-    distance = step * (np.arange(size)[:, None] - np.arange(size))
-    priors = []
-    for scale in np.geomspace(
-        step, tuning.LONGEST_SCALE, round(2 * np.log2(tuning.LONGEST_SCALE / step)) + 1
-    ):
-        coarse = np.exp(-0.5 * (distance / scale) ** 2)
-        values, vectors = np.linalg.eigh(
-            coarse + tuning.FINE_SHARE * coarse ** (tuning.FINE_RATIO**2)
-        )
-        kept = values > 1e-11 * values[-1]
-        priors.append((np.log(scale) / 2, vectors[:, kept] * np.sqrt(values[kept])))
-    return tuple(priors)
+def cluster_loadings(sample: Sample, p: int) -> scipy.sparse.csr_matrix:
+    """Return the matrix that takes the clusters' standard effects to the whitened means."""
+    _, rows = regression_means(sample, p)
+    weights = np.ones(sample.n) if sample.weights is None else sample.weights
+    owner = np.repeat(np.arange(len(rows)), np.diff(rows, append=sample.n))
+    scale = np.sqrt(np.add.reduceat(weights, rows) * np.mean(weights**2))
+    shape = sample.n_clusters, len(rows)
+    return scipy.sparse.csr_matrix((weights / scale[owner], (sample.clusters, owner)), shape)
 
 
-def fit_pilot(basis: SplineBasis, x: Floats, y: Floats, precision: Floats) -> PilotCurve:
-    """Average Gaussian-process fits over length scales and amplitudes, by marginal likelihood.
+def _clustered_pilot(sample: Sample, p: int, prior: Prior, dependence: Dependence) -> PilotCurve:
+    """Reduce the means to orthonormal combinations of the splines, and whiten those.
 
-    y is in units of the noise. A straight line has a flat prior. Along each eigenvector of the
-    data's information I about a prior of variance a^2, with score s, the posterior has the variance
-    v = a^2 / (1 + a^2 I) and the mean v s, and the log evidence is (v s^2 - log(1 + a^2 I)) / 2.
+    Their covariance is own I + shared (U'U - I), where U has the clusters' loadings on them.
     """
-    centre = np.average(x - basis.origin, weights=precision) / basis.width
-    t = (x - basis.origin) / basis.width - centre
-    line = basis.line() - [0, centre]
-    line_variance = 1 / np.array([precision.sum(), precision @ t**2])
-    trend = line_variance * [precision @ y, (precision * t) @ y]
-    y = y - trend[0] - trend[1] * t
-
-    design = basis.design(x)
-    gram = (design.T @ design.multiply(precision[:, None])).toarray()
-    moments = design.T @ (precision * y)
-    to_line = (line * line_variance) @ line.T
-    detrend = np.eye(basis.size) - to_line @ gram
-    gram = detrend.T @ gram @ detrend
-
-    signal = np.sqrt(np.average(y**2, weights=precision))
-    steps = np.ceil(np.log2(max(100.0, 10 * signal) / tuning.LEAST_AMPLITUDE) * 2)
-    prior_variance = (tuning.LEAST_AMPLITUDE**2 * 2.0 ** np.arange(steps + 1))[:, None]
-    fits, evidence = [], []
-    for log_weight, factor in _priors(basis.size, basis.size - basis.degree):
-        information, axes = np.linalg.eigh(factor.T @ gram @ factor)
-        directions = factor @ axes
-        seen = information > 1e-14 * information[-1]
-        score, information = seen * (moments @ directions), seen * information
-        variance = prior_variance / (1 + prior_variance * information)
-        complexity = np.log1p(prior_variance * information).sum(axis=1)
-        evidence.append(log_weight + (variance @ score**2 - complexity) / 2)
-        fits.append((directions, variance, (variance * score) @ directions.T))
-
-    weights = np.exp(np.array(evidence) - np.max(evidence))
-    weights /= weights.sum()
-    mean = sum(share @ means for share, (_, _, means) in zip(weights, fits, strict=True))
-    covariance = np.zeros_like(gram)
-    for share, (directions, variance, means) in zip(weights, fits, strict=True):
-        covariance += (directions * (share @ variance)) @ directions.T
-        covariance += (means - mean).T @ ((means - mean) * share[:, None])
-    return PilotCurve(
-        basis, detrend @ mean + line @ trend, detrend @ covariance @ detrend.T + to_line
-    )
+    means, (own, shared) = regression_means(sample, p)[0], dependence
+    design, *columns = means.whitened
+    values, axes = np.linalg.eigh((design.T @ design).toarray())
+    seen = values > 1e-12 * values[-1]
+    values, axes = values[seen], axes[:, seen]
+    to_orthonormal, loadings = axes / np.sqrt(values), cluster_loadings(sample, p)
+    overlap = -np.eye(len(values))
+    for start in range(0, sample.n_clusters, _CLUSTERS_AT_ONCE):
+        part = (loadings[start : start + _CLUSTERS_AT_ONCE] @ design).toarray() @ to_orthonormal
+        overlap += part.T @ part
+    spread, directions = np.linalg.eigh(own * np.eye(len(values)) + shared * overlap)
+    whiten = (directions / np.sqrt(spread)).T
+    ones, x, y = (whiten @ (column @ design @ to_orthonormal) for column in columns)
+    posterior = Posterior(means.basis, whiten @ (axes * np.sqrt(values)).T, ones, x, y, prior)
+    excess = shared * to_orthonormal @ overlap @ to_orthonormal.T
+    return PilotCurve(means.basis, posterior.mean, posterior.covariance, own, excess)

@@ -10,11 +10,12 @@ import scipy
 from lpinf._types import Floats
 from lpinf.smoothing.sample import Sample
 
-_QUANTILE_DEGREE = 12
+# The quantiles of x from which its scale is warped.
+SHARES = np.arange(13) / 12
 
 
-def _warp(quantiles: Floats) -> tuple[Floats, Floats]:
-    """Map a range of length 1 onto [0, 1], by the mean of three smooth scales.
+def even_places(quantiles: Floats, count: int) -> Floats:
+    """Return places on a range of length 1 that are evenly spaced on the mean of three scales.
 
     They are distance itself, a smoothed rank, and the logarithm that centres the median.
     """
@@ -30,7 +31,9 @@ def _warp(quantiles: Floats) -> tuple[Floats, Floats]:
     stretch = share * scipy.special.exprel(growth * share) / scipy.special.exprel(growth)
     scales = np.array([quantiles[0] + share, by_rank, quantiles[0] + stretch])
     sites = np.sort(scales.ravel())
-    return sites, np.mean([np.interp(sites, scale, share) for scale in scales], axis=0)
+    warped = np.mean([np.interp(sites, scale, share) for scale in scales], axis=0)
+    places: Floats = np.interp(np.linspace(0, 1, count), warped, sites)
+    return places
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,7 @@ class SplineBasis:
         """Space the knots evenly on a scale that suits skewed x too."""
         intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
         origin = float(sample.x[sample.n // 2])
-        orders = np.arange(_QUANTILE_DEGREE + 1)
-        sites, warped = _warp((sample.quantile(orders / _QUANTILE_DEGREE) - origin) / sample.range)
-        inner = np.interp(np.linspace(0, 1, intervals + 1), warped, sites)
+        inner = even_places((sample.quantile(SHARES) - origin) / sample.range, intervals + 1)
         gaps = np.maximum(np.diff(inner), 1e-13)
         gaps = np.concatenate([np.full(degree, gaps[0]), gaps, np.full(degree, gaps[-1])])
         knots = np.concatenate([[0], np.cumsum(gaps)])

@@ -18,11 +18,37 @@ PRIOR_ROWS_VARIANCE, PRIOR_ROWS_LOCAL, PRIOR_ROWS_NORMAL = 1.0, 60.0, 30.0
 # Neighbouring residuals overlap, so their squares tell this many times less than independent ones.
 RESIDUAL_OVERLAP = 1.5
 
-# The pilot's prior: its length scales, on a range of 2, and its least amplitude, in noise sd. No
-# method adapts to a feature that the data are too few to show, so a modest one is never ruled out.
+# The pilot's cautious prior, which ce-dpi uses: its length scales, on a range of 2, and its least
+# amplitude, in noise sd. It never rules out a modest feature that the data are too few to show.
 LONGEST_SCALE, LEAST_AMPLITUDE = 0.28, 0.45
 # It has a faint component on a finer scale, since few curves are equally smooth everywhere.
 FINE_SHARE, FINE_RATIO = 0.01, 2.6
+
+# The flexible prior, which all else uses. Most real curves are smooth, so the data may take its
+# amplitude down to nearly nothing, and its length scale up to the whole range.
+FLEXIBLE_AMPLITUDE = 0.02
+FLEXIBLE_SCALES = (0.07, 0.14, 0.28, 0.56, 1.12, 2.24)
+# Real curves often do all their bending at one end. Further components let the log amplitude
+# change by this much from the middle to each end.
+TILT = 1.5
+TILTED_SCALES = (0.1, 0.2, 0.4, 0.8, 1.6)
+
+# adaptive minimises variance + weight x squared bias. A weight above 1 costs the estimate little,
+# and lets the standard error itself cover more of the features that the pilot cannot see.
+BIAS_WEIGHT_FOR_LEVELS, BIAS_WEIGHT_FOR_DERIVATIVES = 2.0, 1.4
+# The pilot flattens what it does see, so there the square of its mean bias counts this many times.
+SHOWN_BIAS_WEIGHT = 4.0
+# log h is smoothed over this share of the range, at 1,000 rows. It shrinks as n^(-1/5).
+BANDWIDTH_SMOOTHING = 0.12
+
+# The calibrated interval allows for this multiple of the bias's posterior variance: real curves
+# have heavier tails than the prior, and the allowance is added in squares.
+DOUBT_WEIGHT = 1.5
+# A bias that is only just visible has been shrunk most, and its square counts this much extra.
+SHRINKAGE_WEIGHT = 4.0
+# The noise model's variance is worth this many degrees of freedom beside the window's own, and
+# never more than half, so that the interval stays valid where the model is wrong.
+MODEL_DOF = 60.0
 
 
 class Caution(NamedTuple):
@@ -46,6 +72,13 @@ FEW_DOF = 13.0
 
 # Verdicts. An interval is `ok` if its predicted coverage is within this of the level.
 TOLERANCE = 0.05
-# The data show a bias if its posterior mean is this many times its posterior sd. That of a
-# derivative is known so poorly that a higher bar would miss most of the large ones.
-EVIDENCE_FOR_LEVELS, EVIDENCE_FOR_DERIVATIVES = 1.0, 0.65
+# The data show a bias if its posterior mean is this many times its posterior sd.
+EVIDENCE = 1.0
+# Samples understate their skewness just when it makes an interval miss, so the expansion sees too
+# little of the harm. An estimate this skewed is `uncertain`; the calibrated interval bears more.
+PLAIN_SKEWNESS, CALIBRATED_SKEWNESS = 0.3, 0.9
+# A gap is this share of the range of x, or wider than the window's reach, and is this many times
+# the median distance between values of x.
+GAP_SHARE, GAP_SPACINGS = 1 / 3, 10.0
+# A jump is named at these odds, from even odds of one anywhere, with this many rows on each side.
+JUMP_ODDS, JUMP_ROWS = 20.0, 12

@@ -37,8 +37,10 @@ class DensityProblem(BandwidthProblem):
         """False, as there is no response."""
         return False
 
-    def _error_model(self) -> DensityExpansion:
-        return DensityExpansion(self._sample, DensityKernel(self.kernel), self._settings.centering)
+    def _error_model(self, cautious: bool = True) -> DensityExpansion:
+        return DensityExpansion(
+            self._sample, DensityKernel(self.kernel), self._settings.centering, cautious
+        )
 
     def plug_in(self, name: str) -> Selection:
         """Return h = [f R(K) / (n mu_2^2 f''^2)]^(1/5), or its value for a normal density.

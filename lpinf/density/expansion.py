@@ -9,7 +9,9 @@ import numpy as np
 from lpinf._types import Floats, Mask
 from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.expansion import Bias, Studentization
-from lpinf.coverage.pilot import PilotCurve, fit_pilot
+from lpinf.coverage.pilot import Means, PilotCurve
+from lpinf.coverage.posterior import Posterior
+from lpinf.coverage.priors import Prior, choose_prior
 from lpinf.coverage.splines import SplineBasis
 from lpinf.density.kernels import DensityKernel
 from lpinf.smoothing.sample import Sample
@@ -21,7 +23,7 @@ def _design_effect(sample: Sample, power: int) -> float:
     return float(weight_sums(sample, power).sum() / sample.n)
 
 
-def _pilot(sample: Sample) -> PilotCurve:
+def _pilot(sample: Sample, prior: Prior) -> PilotCurve:
     """Fit the pilot curve to a fine histogram, in units of 1 / range."""
     basis = SplineBasis.for_sample(sample, 5)
     edges = basis.bin_edges(4)
@@ -36,7 +38,8 @@ def _pilot(sample: Sample) -> PilotCurve:
     unit = float(np.average(counts / (sample.n * widths), weights=counts))
     exposure = sample.n * widths * unit
     precision = exposure**2 / (expected * _design_effect(sample, 2))
-    fitted = fit_pilot(basis, (edges[:-1] + edges[1:]) / 2, counts / exposure, precision)
+    means = Means(basis, (edges[:-1] + edges[1:]) / 2, counts / exposure, precision)
+    fitted = Posterior(basis, *means.whitened, prior)
     return PilotCurve(basis, fitted.mean * unit, fitted.covariance * unit**2)
 
 
@@ -47,6 +50,11 @@ class DensityExpansion:
     sample: Sample
     shape: DensityKernel
     centering: str
+    cautious: bool = False
+
+    def _pilot(self) -> PilotCurve:
+        prior = choose_prior(self.cautious)
+        return self.sample.derive(("density pilot", prior), lambda: _pilot(self.sample, prior))
 
     def _quadrature(self, points: Floats, h: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Return nodes, weights and the summand there, over the part of the window with data."""
@@ -65,7 +73,7 @@ class DensityExpansion:
     def _moments(self, points: Floats, h: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the estimate's variance, skewness and excess kurtosis under the pilot."""
         sample, (x, weights, summand) = self.sample, self._quadrature(points, h, b)
-        pilot = sample.derive("density pilot", lambda: _pilot(sample))
+        pilot = self._pilot()
         height = (pilot.basis.design(x.ravel()) @ pilot.mean).reshape(x.shape)
         # Where the pilot dips to 0, take the density of one row in the window.
         least = sample.range / (2 * sample.n * np.maximum(h, b))
@@ -94,14 +102,27 @@ class DensityExpansion:
             trace, 0 * share, share * trace, skewness, kurtosis, 1 / (kurtosis + 3 * share)
         )
 
+    def _spline_errors(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        (x, weights, summand), basis = self._quadrature(points, h, b), self._pilot().basis
+        truth = basis.derivatives(np.clip(points, self.sample.x[0], self.sample.x[-1]), 0)
+        return basis.weighted_sums(x, weights * summand) - truth
+
     def bias(self, points: Floats, h: Floats, b: Floats) -> Bias:
         """Return the bias under the pilot curve."""
-        sample, (x, weights, summand) = self.sample, self._quadrature(points, h, b)
-        pilot = sample.derive("density pilot", lambda: _pilot(sample))
-        sd = np.sqrt(self._moments(points, h, b)[0])
-        truth = pilot.basis.derivatives(np.clip(points, sample.x[0], sample.x[-1]), 0)
-        errors = pilot.basis.weighted_sums(x, weights * summand) - truth
-        return Bias(*pilot.moments(errors / sd[:, None]), sd / sample.range)
+        variance, skewness, _ = self._moments(points, h, b)
+        sd = np.sqrt(variance)
+        mean, spread = self._pilot().moments(self._spline_errors(points, h, b) / sd[:, None])
+        return Bias(mean, spread, sd / self.sample.range, skewness)
+
+    def bias_covariance(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        """Return the posterior covariance of the biases at different points."""
+        errors = self._spline_errors(points, h, b) / self.sample.range
+        covariance: Floats = errors @ self._pilot().covariance @ errors.T
+        return covariance
+
+    def nearby_jumps(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        """Return NaN: a density is not searched for jumps."""
+        return np.full(len(points), np.nan)
 
     def bias_exponent(self, boundary: Mask) -> Floats:
         """Return zeta. At a hard limit, a kernel density's bias does not vanish at all."""

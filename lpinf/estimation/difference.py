@@ -108,4 +108,4 @@ class Difference(Estimates):
         )
         left = np.sqrt(np.divide(joint, apart, out=np.ones(len(sd)), where=joint > 0))
         mean, variance = a * one.mean + b * two.mean, a**2 * one.variance + b**2 * two.variance
-        return Bias(mean / left, variance / left**2, sd * left)
+        return Bias(mean / left, variance / left**2, sd * left, one.skewness * a**3 + two.skewness * b**3)

@@ -75,7 +75,7 @@ def diagnose(
     # Averaged over the posterior, an uncertain bias acts as extra noise in the estimate.
     biased = with_bias(bias.mean, np.sqrt(1 + bias.variance))
     predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
-    evidence = tuning.EVIDENCE_FOR_DERIVATIVES if deriv else tuning.EVIDENCE_FOR_LEVELS
+    evidence = tuning.EVIDENCE
     shown = (studentized - with_bias(bias.mean, 1.0) > tuning.TOLERANCE) & (
         bias.mean**2 > evidence**2 * bias.variance
     )

@@ -1,0 +1,99 @@
+"""What the noise model misses: clusters, serial correlation, and weights that tell of variance.
+
+The noise model's variances v come from nearest neighbours, as if rows were independent. Here the
+errors have the variances `own` v, and within a cluster the covariances `shared` sqrt(v_i v_j).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lpinf._types import Floats
+from lpinf.coverage.noise import estimate_noise
+from lpinf.smoothing.sample import Sample
+
+_MOST_COEFFICIENTS, _CLUSTERS_PER_COEFFICIENT = 8, 5
+_MOST_SHARED = 0.98
+_MOST_ROWS_FOR_WEIGHTS = 20_000
+
+
+class Dependence(NamedTuple):
+    """The two factors of the noise model's variances."""
+
+    own: float = 1.0
+    shared: float = 0.0
+
+
+def estimate_dependence(sample: Sample, design: bool, serial: bool) -> Dependence:
+    """Estimate what is asked for: the effects of clusters and weights, or of serial correlation."""
+    clustered = design and 1 < sample.n_units < sample.n
+    weighted = design and sample.weights is not None
+    if not (clustered or weighted or serial) or estimate_noise(sample).scale == 0:
+        return Dependence()
+
+    def compute() -> Dependence:
+        # So stiff a curve cannot take in the clusters' effects, even if each has an x to itself.
+        size = min(
+            _MOST_COEFFICIENTS, 1 + sample.n_units // _CLUSTERS_PER_COEFFICIENT, len(sample.values)
+        )
+        residuals, own, shared = _stiff_residuals(sample, size), 1.0, 0.0
+        if serial:
+            own = _long_run_variance(sample, residuals)
+        elif clustered:
+            shared = _cluster_covariance(sample, residuals) / (1 - size / sample.n_units)
+            # Neighbours in one cluster hide its effect from v; a curve's misfit is not noise.
+            own = float(np.clip(np.mean(residuals**2), 1, 1 + shared))
+        own *= _weight_effect(sample, residuals) if weighted else 1
+        return Dependence(own, min(shared, _MOST_SHARED * own))
+
+    return sample.derive(("dependence", design, serial), compute)
+
+
+def _stiff_residuals(sample: Sample, size: int) -> Floats:
+    """Return standardised residuals from a polynomial in a mixture of x and its rank."""
+    noise = estimate_noise(sample)
+    sd = noise.scale * np.sqrt(noise.at(noise.variance, sample.x))
+    rank = np.repeat((sample.starts[:-1] + sample.starts[1:]) / (2 * sample.n), sample.counts)
+    place = rank + (sample.x - sample.x[0]) / sample.range - 1
+    design, y = np.polynomial.legendre.legvander(place, size - 1) / sd[:, None], sample.y / sd
+    residuals: Floats = y - design @ np.linalg.lstsq(design.T @ design, y @ design, rcond=1e-12)[0]
+    return residuals
+
+
+def _cluster_covariance(sample: Sample, residuals: Floats) -> float:
+    """Return the weighted mean product of two different residuals of one cluster."""
+    assert sample.clusters is not None
+    weights = np.ones(sample.n) if sample.weights is None else sample.weights
+    products, pairs = (
+        np.sum(np.bincount(sample.clusters, values) ** 2) - values @ values
+        for values in (weights * residuals, weights)
+    )
+    return max(float(products / pairs), 0.0) if pairs > 1e-9 * (weights @ weights) else 0.0
+
+
+def _long_run_variance(sample: Sample, residuals: Floats) -> float:
+    """Compare the means of adjacent blocks of rows, in which a smooth misfit nearly cancels."""
+    rows = np.arange(0, sample.n, max(int(sample.n**0.5 / 1.5), 1))
+    starts = sample.starts[np.unique(sample.cell_of(rows))]
+    sizes = np.diff(starts, append=sample.n)
+    steps = np.diff(np.add.reduceat(residuals, starts) / sizes)
+    return (
+        max(float(np.mean(steps**2 / (1 / sizes[1:] + 1 / sizes[:-1]))), 0.05)
+        if len(steps)
+        else 1.0
+    )
+
+
+def _weight_effect(sample: Sample, residuals: Floats) -> float:
+    """Return the effect on a weighted mean's variance, if a row's variance is w^(-power).
+
+    The power is near 0 for sampling weights, and 1 for the sizes of cells of which y is the mean.
+    """
+    assert sample.weights is not None
+    step = max(sample.n // _MOST_ROWS_FOR_WEIGHTS, 1)
+    log_w, squares = np.log(sample.weights[::step]), residuals[::step] ** 2
+    relative = np.exp(-np.linspace(-0.5, 1, 13)[:, None] * (log_w - log_w.mean()))
+    best = relative[np.argmin(np.mean(squares / relative, axis=1))]
+    return float(np.average(best, weights=np.exp(2 * log_w)) / best.mean())

@@ -1,0 +1,80 @@
+"""The search for jumps, which a smooth pilot curve cannot show."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from lpinf.coverage import tuning
+from lpinf.coverage.dependence import estimate_dependence
+from lpinf.coverage.noise import estimate_noise
+from lpinf.coverage.pilot import cluster_loadings, independent_posterior, regression_means
+from lpinf.coverage.priors import choose_prior
+from lpinf.smoothing.sample import Sample
+
+_MOST_PLACES, _MOST_JUMPS = 400, 3
+# Places whose log odds are within this of the best may be the jump's too.
+_PLAUSIBLE = 3.0
+
+
+class Jump(NamedTuple):
+    """Its likeliest place, the range in which it may lie, and its size in the units of y."""
+
+    place: float
+    low: float
+    high: float
+    size: float
+
+
+def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
+    """Return the places at which a step beside the pilot's splines has high odds."""
+    return sample.derive(("jumps", p, serial), lambda: _scan(sample, p, serial))
+
+
+def _scan(sample: Sample, p: int, serial: bool) -> list[Jump]:
+    (means, rows), noise = regression_means(sample, p), estimate_noise(sample)
+    # A step begins at one of the means. With few of them, any curve is a staircase.
+    places = np.flatnonzero((rows >= tuning.JUMP_ROWS) & (rows <= sample.n - tuning.JUMP_ROWS))
+    if noise.scale == 0 or len(places) < tuning.JUMP_ROWS // 2:
+        return []
+    if len(places) > _MOST_PLACES:
+        evenly = np.linspace(rows[places[0]], rows[places[-1]], _MOST_PLACES)
+        places = np.unique(np.searchsorted(rows, evenly))
+    own, shared = estimate_dependence(sample, True, serial)
+    design, ones, _, y = (part / own**0.5 for part in means.whitened)
+    stretches = scipy.sparse.csr_matrix(
+        (ones, np.arange(len(ones)), np.r_[0, places, len(ones)]), (len(places) + 1, len(ones))
+    )[1:]
+    with_design, with_y, squares = (
+        np.cumsum(sums[::-1], axis=0)[::-1]
+        for sums in ((stretches @ design).toarray(), stretches @ y, stretches @ ones)
+    )
+    posterior = independent_posterior(sample, p, choose_prior(cautious=False), own)
+    variance = max(4.0, float(np.var(means.y)))
+    evidence, sizes = posterior.weigh_columns(with_design, with_y, squares, variance)
+
+    found: list[Jump] = []
+    bar = np.log(tuning.JUMP_ODDS * len(places))
+    while len(found) < _MOST_JUMPS and evidence.max() > bar:
+        best = int(evidence.argmax())
+        if shared:
+            # The step's own weights, net of the splines, say what clusters add to its variance.
+            step = ones * (np.arange(len(ones)) >= places[best])
+            step -= design @ (posterior.covariance @ with_design[best])
+            pairs = np.sum((cluster_loadings(sample, p) @ step) ** 2) / (step @ step) - 1
+            if evidence[best] <= bar * (1 + shared / own * max(pairs, 0)):
+                break
+        # The splines ring beside a jump, and a step there has some odds too.
+        near = np.abs(rows[places] - rows[places[best]]) < sample.n / 8
+        likely = np.flatnonzero(near & (evidence > evidence[best] - _PLAUSIBLE))
+        before = np.append(np.maximum(2 * places[0] - places[1], 0), places[:-1])
+        low, high = (
+            means.x[before[likely[0]]],
+            means.x[np.append(places[1:] - 1, places[-1])[likely[-1]]],
+        )
+        place = (means.x[places[best] - 1] + means.x[places[best]]) / 2
+        found.append(Jump(place, low, high, sizes[best] * noise.scale))
+        evidence[near] = -np.inf
+    return found

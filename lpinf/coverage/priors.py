@@ -1,0 +1,75 @@
+"""The pilot's two priors. Each is a mixture of Gaussian processes on the spline coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from lpinf._types import Floats
+from lpinf.coverage import tuning
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Correlations, each with a log weight, and the least amplitude in noise sd."""
+
+    # From the coefficients' places, which are even steps from about -1 to 1.
+    correlations: Callable[[Floats], Iterator[tuple[float, Floats]]]
+    least_amplitude: float
+    # Whether the likelihood allows for clusters and for what weights say of the variance.
+    sees_design: bool
+
+
+def _cautious(places: Floats) -> Iterator[tuple[float, Floats]]:
+    step, longest = places[1] - places[0], tuning.LONGEST_SCALE
+    for scale in np.geomspace(step, longest, round(2 * np.log2(longest / step)) + 1):
+        coarse = _squared_exponential((places[:, None] - places) / scale)
+        yield np.log(scale) / 2, coarse + tuning.FINE_SHARE * coarse ** (tuning.FINE_RATIO**2)
+
+
+def _flexible(places: Floats) -> Iterator[tuple[float, Floats]]:
+    """Matern's slow decay keeps some doubt about features that are just too fine to see."""
+    distance = np.abs(places[:, None] - places)
+    for scale in tuning.FLEXIBLE_SCALES:
+        yield 0.0, _matern_3_2(distance / scale)
+        yield 0.0, _squared_exponential(distance / scale)
+    for scale in tuning.TILTED_SCALES:
+        for tilt in (-tuning.TILT, tuning.TILT):
+            yield 0.0, _matern_5_2(distance / scale) * np.exp(tilt * (places[:, None] + places))
+
+
+def _squared_exponential(r: Floats) -> Floats:
+    return np.exp(-0.5 * r**2)
+
+
+def _matern_3_2(r: Floats) -> Floats:
+    correlation: Floats = (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r)
+    return correlation
+
+
+def _matern_5_2(r: Floats) -> Floats:
+    correlation: Floats = (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
+    return correlation
+
+
+def choose_prior(cautious: bool) -> Prior:
+    """Return the prior that always allows for a narrow feature, or the one that the data set."""
+    if cautious:
+        return Prior(_cautious, tuning.LEAST_AMPLITUDE, sees_design=False)
+    return Prior(_flexible, tuning.FLEXIBLE_AMPLITUDE, sees_design=True)
+
+
+@lru_cache(maxsize=32)
+def prior_roots(prior: Prior, size: int, intervals: int) -> tuple[tuple[float, Floats], ...]:
+    """Return each component's log weight, and a square root of its correlation."""
+    roots = []
+    for log_weight, correlation in prior.correlations(
+        2 / intervals * (np.arange(size) - (size - 1) / 2)
+    ):
+        values, vectors = np.linalg.eigh(correlation)
+        kept = values > 1e-11 * values[-1]
+        roots.append((log_weight, vectors[:, kept] * np.sqrt(values[kept])))
+    return tuple(roots)
