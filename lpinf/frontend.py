@@ -56,6 +56,8 @@ class _CurveKeywords(_DensityKeywords, total=False):
     nnmatch: int
     interior: bool
     covgrid: bool
+    grid: str | None
+    interval: str | None
 
 
 @overload
@@ -96,6 +98,8 @@ def lprobust(
     missing: str = "drop",
     by: Any = None,
     executor: Executor | None = None,
+    grid: str | None = None,
+    interval: str | None = None,
 ) -> LocalPolyResults | GroupedResults[LocalPolyResults]:
     """Estimate a regression curve or its derivative by local polynomials, with intervals.
 
@@ -110,8 +114,7 @@ def lprobust(
     eval : number or array_like, optional
         The evaluation points, in the units of the smoothed term; dates if that is a date.
     neval : int, optional
-        Without `eval`, the number of equally spaced points from the least x to the greatest. 30
-        by default.
+        Without `eval`, the number of points on the `grid`. 30 by default.
     p : int, optional
         The degree of the polynomial, at most 10. ``deriv + 1`` by default.
     deriv : int
@@ -125,9 +128,10 @@ def lprobust(
     kernel : {"epa", "uni", "tri", "gau"} or Kernel
         Long names, such as ``"triangular"``, work too.
     bwselect : str or Selector, optional
-        ``"mse-dpi"``, ``"imse-dpi"``, ``"mse-rot"`` and ``"imse-rot"`` aim at the best estimate;
-        ``"ce-dpi"``, ``"ce-length"``, ``"ce-rot"`` and ``"tradeoff"`` at intervals that cover. The
-        default is mse-dpi for one point and imse-dpi for several.
+        ``"adaptive"`` is the one that we recommend: a smooth curve, with short intervals that
+        cover. ``"mse-dpi"``, ``"imse-dpi"``, ``"mse-rot"`` and ``"imse-rot"`` aim at the best
+        estimate; ``"ce-dpi"``, ``"ce-length"``, ``"ce-rot"`` and ``"tradeoff"`` at plain intervals
+        that cover. The default is nprobust's: mse-dpi for one point and imse-dpi for several.
     bwcheck : int or None
         h and b are raised to the distance of this many nearest rows. None turns that floor off.
     bwregul : float
@@ -158,13 +162,21 @@ def lprobust(
         Whether ``params`` and the intervals are bias-corrected or conventional.
     use_t : bool, optional
         Whether to use Student's t, with each point's own degrees of freedom. By default, only
-        under ce-dpi and ce-length.
+        under adaptive, ce-dpi and ce-length.
     missing : {"drop", "raise"}
         What to do with rows that lack a value of a variable used.
     by : str, array_like or Series, optional
         Fit each group apart, on one grid. The default grid spans the x that all groups have.
     executor : concurrent.futures.Executor, optional
         Runs the groups of `by`.
+    grid : {"range", "quantiles"}, optional
+        Without `eval`: equal steps from the least x to the greatest, or round numbers where the
+        data are. The latter gives fewer than `neval` points if x has fewer values. By default,
+        quantiles under adaptive and else the range.
+    interval : {"plain", "calibrated"}, optional
+        The estimate plus or minus a multiple of its standard error, or an interval that also
+        allows for the remaining bias and for skewed errors. By default, calibrated under adaptive
+        and else plain.
 
     Returns
     -------
@@ -204,6 +216,8 @@ def lprobust(
         masspoints=masspoints,
         covgrid=covgrid,
         use_t=use_t,
+        grid=grid,
+        interval=interval,
     )
     rows = RowOptions(weights, cluster, subset, missing, by)
     dataset = read_formula(formula, data, rows, caller_namespace(1))
@@ -234,11 +248,12 @@ def lpbwselect(
     masspoints: str = "check",
     centering: str = "rbc",
     missing: str = "drop",
+    grid: str | None = None,
 ) -> BandwidthReport:
     """Select bandwidths for a local polynomial regression.
 
     The arguments are those of `lprobust`, and `bwselect` also takes ``"all"``. `rho`, `level` and
-    `centering` describe the interval for ce-dpi, ce-length and tradeoff.
+    `centering` describe the interval for adaptive, ce-dpi, ce-length and tradeoff.
 
     Examples
     --------
@@ -247,7 +262,7 @@ def lpbwselect(
     >>> df = engel.load_pandas().data
     >>> report = lpinf.lpbwselect("foodexp ~ income", df, eval=800, bwselect="all")
     >>> len(report.to_frame())
-    8
+    9
     """
     smoother = make_smoother(p, deriv, kernel)
     centering = _checks.choice("centering", centering, CENTERINGS)
@@ -264,6 +279,7 @@ def lpbwselect(
         level=level,
         interior=interior,
         masspoints=masspoints,
+        grid=grid,
     )
     rows = RowOptions(weights, cluster, subset, missing)
     dataset = read_formula(formula, data, rows, caller_namespace(1))

@@ -125,7 +125,7 @@ def test_the_frame_is_coherent():
     assert frame.zeta.tolist() == [3, 4, 4]
     assert frame.rate.tolist() == [0.75, 0.8, 0.8]
     assert "! Biased at x = 0.20" in res.summary().as_text()
-    assert "ce-dpi" in res.summary().extra_txt
+    assert "interval='calibrated'" in res.summary().extra_txt
 
 
 def test_predicted_coverage_is_the_simulated_one_in_a_small_window():

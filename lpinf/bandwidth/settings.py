@@ -28,6 +28,9 @@ class Settings:
     imsegrid: int
     interior: bool
     use_t: bool
+    interval: str
+    # The values that a calibrated interval may reach.
+    bounds: tuple[float, float]
     check_mass_points: bool
 
 

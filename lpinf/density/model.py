@@ -54,9 +54,9 @@ class KernelDensity(Model):
             options = replace(options, use_t=options.use_t or False)
         return super().prepare(options, n_points)
 
-    def grid(self, samples: list[Sample], count: int) -> Floats:
+    def grid(self, samples: list[Sample], options: FitOptions) -> Floats:
         """Return the whole sample's quantiles from 0.1 to 0.9."""
-        return self.data.sample.quantile(np.linspace(0.1, 0.9, count))
+        return self.data.sample.quantile(np.linspace(0.1, 0.9, options.n_default_points))
 
     def estimator(self, settings: Settings) -> Density:
         """Return the estimator."""
@@ -67,7 +67,7 @@ class KernelDensity(Model):
         name, title = self.data.names.x, "Kernel density estimate"
         variables = [("Variable", name)]
         return Description(
-            title, f"Density of {name}", variables, [], (self.data,), settings, remarks
+            title, f"Density of {name}", variables, [], (self.data,), settings, remarks, "ce-dpi"
         )
 
     def public(self) -> SimpleNamespace:

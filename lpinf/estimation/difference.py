@@ -43,6 +43,11 @@ class Difference(Estimates):
         """Whether an end of the data cuts either group's window."""
         return self.first.boundary | self.second.boundary
 
+    @property
+    def in_gap(self) -> Mask:
+        """Whether a point lies in a wide gap of either group."""
+        return self.first.in_gap | self.second.in_gap
+
     def scores(self, centering: str) -> Scores:
         """Return the scores on the clusters that the groups share."""
         assert self.clustered
@@ -55,14 +60,28 @@ class Difference(Estimates):
         return self.first.covariance(centering) + self.second.covariance(centering)
 
     def dof(self, centering: str) -> Floats:
+        """Return each point's degrees of freedom."""
+        one, two = self.first, self.second
+        return self._joint_dof(
+            one.variance[centering], one.dof(centering), two.variance[centering], two.dof(centering)
+        )
+
+    def _joint_dof(self, one: Floats, dof_one: Floats, two: Floats, dof_two: Floats) -> Floats:
         """Return Welch's 1 / (s^2 / dof_1 + (1 - s)^2 / dof_2), for the first's share s."""
-        one, two = self.first.dof(centering), self.second.dof(centering)
         if self.clustered:
             # Shared clusters add no degrees of freedom; the fewer of the two is the safe count.
-            return np.minimum(one, two)
-        total = self.variance[centering]
-        share = self.first.variance[centering] / np.where(total > 0, total, 1)
-        return 1 / (share**2 / one + (1 - share) ** 2 / two)
+            return np.minimum(dof_one, dof_two)
+        share = one / np.where(one + two > 0, one + two, 1)
+        return 1 / (share**2 / dof_one + (1 - share) ** 2 / dof_two)
+
+    def _unshared(self, centering: str) -> Floats:
+        """Return the variance over the sum of the groups': errors that they share cancel."""
+        apart, joint = (
+            self.first.variance[centering] + self.second.variance[centering],
+            self.variance[centering],
+        )
+        ratio: Floats = np.divide(joint, apart, out=np.ones(len(joint)), where=joint > 0)
+        return ratio
 
     def is_exact(self, centering: str) -> bool:
         """Tell whether neither group has any error."""
@@ -101,11 +120,24 @@ class Difference(Estimates):
         """Return the difference of the biases, whose posteriors are independent."""
         one, two = self.first.bias(centering), self.second.bias(centering)
         a, b, sd = self._loadings(centering)
-        # Errors that the groups share cancel, and the same bias then matters more.
-        apart, joint = (
-            self.first.variance[centering] + self.second.variance[centering],
-            self.variance[centering],
-        )
-        left = np.sqrt(np.divide(joint, apart, out=np.ones(len(sd)), where=joint > 0))
+        left = np.sqrt(self._unshared(centering))
         mean, variance = a * one.mean + b * two.mean, a**2 * one.variance + b**2 * two.variance
-        return Bias(mean / left, variance / left**2, sd * left, one.skewness * a**3 + two.skewness * b**3)
+        return Bias(
+            mean / left, variance / left**2, sd * left, a**3 * one.skewness + b**3 * two.skewness
+        )
+
+    def bias_covariance(self, centering: str) -> Floats:
+        """Return the posterior covariance of the biases, in the units of the estimates."""
+        return self.first.bias_covariance(centering) + self.second.bias_covariance(centering)
+
+    def nearby_jumps(self, centering: str) -> Floats:
+        """Return the place of a jump that biases either group's estimate, or NaN."""
+        return np.fmin(self.first.nearby_jumps(centering), self.second.nearby_jumps(centering))
+
+    def steadied(self, centering: str) -> tuple[Floats, Floats]:
+        """Return the variance, moved in proportion to the groups', and its degrees of freedom."""
+        (one, dof_one), (two, dof_two) = (
+            self.first.steadied(centering),
+            self.second.steadied(centering),
+        )
+        return (one + two) * self._unshared(centering), self._joint_dof(one, dof_one, two, dof_two)

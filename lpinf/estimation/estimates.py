@@ -7,6 +7,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import numpy as np
+
 from lpinf._causes import Flags
 from lpinf._types import Floats, Ints, Mask
 from lpinf.bandwidth.choice import Bandwidths
@@ -37,6 +39,16 @@ class Estimates(ABC):
     def boundary(self) -> Mask:
         """Whether an end of the data cuts a window."""
 
+    @property
+    @abstractmethod
+    def in_gap(self) -> Mask:
+        """Whether a point lies in a wide gap between values of x."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value that the truth can have."""
+        return -np.inf, np.inf
+
     @abstractmethod
     def scores(self, centering: str) -> Scores:
         """Return the scores, whose inner products are the covariances."""
@@ -52,6 +64,18 @@ class Estimates(ABC):
     @abstractmethod
     def bias(self, centering: str) -> Bias:
         """Return the estimated bias."""
+
+    @abstractmethod
+    def bias_covariance(self, centering: str) -> Floats:
+        """Return the posterior covariance of the biases, in the units of the estimates."""
+
+    @abstractmethod
+    def steadied(self, centering: str) -> tuple[Floats, Floats]:
+        """Return the variance, drawn towards the noise model's, and its degrees of freedom."""
+
+    @abstractmethod
+    def nearby_jumps(self, centering: str) -> Floats:
+        """Return the place of a jump that biases each estimate, or NaN."""
 
     @abstractmethod
     def bias_exponent(self, centering: str) -> Floats:

@@ -13,6 +13,7 @@ from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import Bandwidths, Fixed, resolve_selector, select, wants_all
 from lpinf.bandwidth.protocol import BandwidthProblem, Selector
 from lpinf.bandwidth.settings import Selection, Settings
+from lpinf.coverage import tuning
 from lpinf.coverage.expansion import Bias, ErrorModel, Studentization
 from lpinf.estimation.controls import Controls
 from lpinf.estimation.estimates import Estimates
@@ -133,6 +134,28 @@ class SampleEstimates(Estimates):
         sample, kernel = self.estimator.sample, self.estimator.settings.smoother.kernel
         return at_boundary(sample, kernel, self.points, self.widths.h)
 
+    @property
+    def in_gap(self) -> Mask:
+        """Whether a point lies in a wide gap between values of x."""
+        sample, kernel = self.estimator.sample, self.estimator.settings.smoother.kernel
+        values = sample.values
+        after = np.clip(np.searchsorted(values, self.points), 1, len(values) - 1)
+        width = values[after] - values[after - 1]
+        spacing = np.median(np.diff(values[:: max(len(values) // 1000, 1)])) / max(
+            len(values) // 1000, 1
+        )
+        wide = np.minimum(tuning.GAP_SHARE * sample.range, self.widths.h * min(kernel.support, 2))
+        depth = np.minimum(values[after] - self.points, self.points - values[after - 1])
+        found: Mask = (width > np.maximum(wide, tuning.GAP_SPACINGS * spacing)) & (
+            depth > width / 100
+        )
+        return found
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value that the truth can have."""
+        return self.estimator.settings.bounds
+
     def scores(self, centering: str) -> Scores:
         """Return the scores, whose inner products are the covariances."""
         return self.estimator.scores(self, centering)
@@ -154,6 +177,34 @@ class SampleEstimates(Estimates):
         """Return the estimated bias."""
         model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
         return self._keep(("bias", centering), lambda: model.bias(self.points, h, b))
+
+    def bias_covariance(self, centering: str) -> Floats:
+        """Return the posterior covariance of the biases, in the units of the estimates."""
+        model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
+        return model.bias_covariance(self.points, h, b) * (not self.is_exact(centering))
+
+    def nearby_jumps(self, centering: str) -> Floats:
+        """Return the place of a jump that biases each estimate, or NaN."""
+        model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
+        return self._keep(("jumps", centering), lambda: model.nearby_jumps(self.points, h, b))
+
+    def steadied(self, centering: str) -> tuple[Floats, Floats]:
+        """Return the variance, drawn towards the noise model's, and its degrees of freedom.
+
+        A window that happens to lack the large errors understates its own variance. The model's
+        share falls with the relative variance of the window's own estimate, 2 / dof + kurtosis.
+        """
+        own, dof, estimator = self.variance[centering], self.dof(centering), self.estimator
+        if self.is_exact(centering):
+            return own, dof
+        kurtosis = np.fmax(self.studentization(centering).kurtosis, 0)
+        share = np.minimum(tuning.MODEL_DOF / (tuning.MODEL_DOF + 2 / (2 / dof + kurtosis)), 0.5)
+        change = share * np.nan_to_num(self.bias(centering).sd_of_estimate ** 2 - own)
+        dependent = estimator.sample.clusters is not None or estimator.settings.covariance.serial
+        if dependent or estimator.controls is not None:
+            # The model knows only part of these errors, so it may raise the variance alone.
+            return own + np.maximum(change, 0), dof
+        return own + change, dof / (1 - share) ** 2
 
     def dof(self, centering: str) -> Floats:
         """Return Satterthwaite's degrees of freedom."""

@@ -8,6 +8,8 @@ import numpy as np
 import scipy
 
 from lpinf._types import Floats
+from lpinf.coverage import tuning
+from lpinf.coverage.expansion import Studentization
 from lpinf.estimation.controls import Controls
 from lpinf.estimation.estimates import Estimates
 
@@ -54,6 +56,11 @@ class Intervals:
         se = np.sqrt(np.diag(controls.covariance))
         return Intervals(controls.gamma, se, np.full(len(se), controls.dof) if use_t else None)
 
+    @property
+    def most_skewness(self) -> float:
+        """The skewness of an estimate beyond which this rule is not to be trusted."""
+        return tuning.PLAIN_SKEWNESS
+
     def margins(self, critical: Floats | float) -> tuple[Floats, Floats]:
         """Return how far the limits lie below and above the estimate."""
         return critical * self.se, critical * self.se
@@ -62,6 +69,24 @@ class Intervals:
         """Return the critical value at which a limit meets `null`, with the sign of the gap."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return (self.value - null) / self.se
+
+    def combine(self, matrix: Floats, covariance: Floats) -> tuple[Intervals, Floats]:
+        """Return the intervals of matrix @ estimates, and the covariance for their joint test.
+
+        `covariance` is that of the combinations. Each has the fewest dof among its points.
+        """
+        dof = None if self.dof is None else np.where(matrix != 0, self.dof, np.inf).min(axis=1)
+        value = matrix @ np.nan_to_num(self.value)
+        return Intervals(value, np.sqrt(np.diag(covariance)), dof), covariance
+
+    def columns(self) -> dict[str, Floats]:
+        """Return what tables should show beside the standard error."""
+        return {}
+
+    def as_plain(self, terms: Studentization, alpha: float) -> tuple[Studentization, Floats]:
+        """Return the terms and the critical value of a plain interval that would cover alike."""
+        below, above = self.margins(critical_value(alpha / 2, self.dof))
+        return terms, (below + above) / np.where(self.se > 0, 2 * self.se, np.nan)
 
     def limits(self, tail: float) -> Floats:
         """Return lower and upper limits, in two columns, each of which misses this often."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lpinf._types import Floats
 from lpinf.coverage import tuning
 from lpinf.estimation.estimates import Estimates
-from lpinf.inference.intervals import Intervals, critical_value
+from lpinf.inference.intervals import Intervals
 from lpinf.theory.edgeworth import CoverageExpansion, coverage_expansion
 
 
@@ -21,6 +21,9 @@ class Diagnosis:
 
     predicted: Floats
     verdict: NDArray[np.str_]
+    # Why a verdict is not ok, and the place of a jump if that is why.
+    reason: NDArray[np.str_]
+    jump: Floats
     parts: CoverageExpansion
     bias_ratio: Floats
 
@@ -37,9 +40,7 @@ def _t_coverage(critical: Floats, dof: Floats, shift: Floats) -> Floats:
     return coverage
 
 
-def diagnose(
-    estimates: Estimates, centering: str, intervals: Intervals, alpha: float, deriv: int
-) -> Diagnosis:
+def diagnose(estimates: Estimates, centering: str, intervals: Intervals, alpha: float) -> Diagnosis:
     """Predict how often two-sided intervals cover.
 
     The series overshoots in small windows and for a large bias, so its main terms are taken
@@ -47,14 +48,17 @@ def diagnose(
     """
     se = intervals.se
     if estimates.is_exact(centering):
-        zero = se * 0
-        parts = CoverageExpansion(zero + alpha, zero, zero)
-        return Diagnosis(zero + 1, np.where(np.isnan(se), "uncertain", "ok"), parts, zero)
-    terms, bias = estimates.studentization(centering), estimates.bias(centering)
-    level, dof = 1 - alpha, terms.dof
-    critical = np.add(*intervals.margins(critical_value(alpha / 2, intervals.dof))) / np.where(
-        se > 0, 2 * se, np.inf
-    )
+        zero, verdict = se * 0, np.where(np.isnan(se), "uncertain", "ok")
+        parts, reason = (
+            CoverageExpansion(zero + alpha, zero, zero),
+            np.where(np.isnan(se), "window", ""),
+        )
+        return Diagnosis(zero + 1, verdict, reason, zero * np.nan, parts, zero)
+    bias, jump = estimates.bias(centering), estimates.nearby_jumps(centering)
+    terms, critical = intervals.as_plain(estimates.studentization(centering), alpha)
+    # An interval of length 0 covers nothing, and one that does not exist has no coverage.
+    exists = np.sign(np.add(*intervals.margins(1.0)))
+    level, dof, critical = 1 - alpha, terms.dof, np.nan_to_num(critical)
     effective = critical * np.sqrt(np.maximum(terms.trace, 0))
     rest = coverage_expansion(
         c=terms.c,
@@ -65,8 +69,7 @@ def diagnose(
     )
     unbiased = _t_coverage(effective, dof, np.zeros_like(dof))
     studentized = np.clip(unbiased + rest.studentization, 0, (1 + unbiased) / 2)
-    # An interval of length 0 covers nothing, and one that does not exist has no coverage.
-    studentized = studentized * np.sign(se)
+    studentized = studentized * exists
 
     def with_bias(mean: Floats, spread: Floats | float) -> Floats:
         coverage = _t_coverage(effective / spread, dof, mean / spread)
@@ -75,12 +78,19 @@ def diagnose(
     # Averaged over the posterior, an uncertain bias acts as extra noise in the estimate.
     biased = with_bias(bias.mean, np.sqrt(1 + bias.variance))
     predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
-    evidence = tuning.EVIDENCE
-    shown = (studentized - with_bias(bias.mean, 1.0) > tuning.TOLERANCE) & (
-        bias.mean**2 > evidence**2 * bias.variance
-    )
-    verdict = np.where(
-        predicted >= level - tuning.TOLERANCE, "ok", np.where(shown, "biased", "uncertain")
-    )
+    fails = ~(predicted >= level - tuning.TOLERANCE)
+    costs = studentized - with_bias(bias.mean, 1.0) > tuning.TOLERANCE
+    shown = fails & costs & (bias.mean**2 > tuning.EVIDENCE**2 * bias.variance)
+    doubts = {
+        "jump": ~np.isnan(jump),
+        "gap": estimates.in_gap,
+        "bias": shown,
+        "skewness": np.abs(bias.skewness) > intervals.most_skewness,
+        "possible bias": fails & (studentized - biased > level - studentized),
+        "window": fails,
+    }
+    reason = np.select(list(doubts.values()), list(doubts), "")
+    verdict = np.where(shown, "biased", np.where(reason == "", "ok", "uncertain"))
     parts = CoverageExpansion(studentized - level, biased - studentized, predicted - biased)
-    return Diagnosis(predicted, verdict, parts, np.copysign(np.sqrt(bias.mean_square), bias.mean))
+    ratio = np.copysign(np.sqrt(bias.mean_square), bias.mean)
+    return Diagnosis(predicted, verdict, reason, jump, parts, ratio)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lpinf._types import Floats
+from lpinf.bandwidth.choice import wants_all
 from lpinf.bandwidth.protocol import Selector
 from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
@@ -38,7 +39,7 @@ class Model(ABC):
         """Refuse data on which the model cannot be fitted."""
 
     @abstractmethod
-    def grid(self, samples: list[Sample], count: int) -> Floats:
+    def grid(self, samples: list[Sample], options: FitOptions) -> Floats:
         """Return the default evaluation points, common to some samples."""
 
     @abstractmethod
@@ -57,7 +58,7 @@ class Model(ABC):
         """Return the user's evaluation points, or the default ones."""
         points, whole = options.given_points(self.data.axis), self.data.sample
         if points is None:
-            return self.grid(samples, options.n_default_points)
+            return self.grid(samples, options)
         if np.abs(points - whole.x[0]).max() > _FARTHEST_POINT * whole.range:
             raise ValueError(
                 f"eval has a point more than {_FARTHEST_POINT:,.0f} times the range of "
@@ -81,8 +82,9 @@ class Model(ABC):
 
     def report(self, options: FitOptions) -> BandwidthReport:
         """Select the bandwidths alone, and warn."""
-        points = self.points(options, [self.data.sample])
-        about, _ = self.prepare(replace(options, bwselect=None), len(points))
+        one = replace(options, bwselect=None) if wants_all(options.bwselect) else options
+        points = self.points(one, [self.data.sample])
+        about, _ = self.prepare(one, len(points))
         estimator = self.estimator(about.settings)
         bwselect = "mse-dpi" if options.bwselect is None else options.bwselect
         found = estimator.compare(bwselect, points, self.centering)

@@ -18,9 +18,11 @@ from lpinf.data.reading import RowOptions, check_spread, read_arrays, read_formu
 from lpinf.data.terms import caller_namespace
 from lpinf.estimation.controls import fit_controls
 from lpinf.estimation.curve import Curve
+from lpinf.estimation.estimator import SampleEstimates
 from lpinf.models.base import Model
+from lpinf.models.grid import quantile_grid
 from lpinf.models.options import FitOptions
-from lpinf.report.description import Description
+from lpinf.report.description import Description, Fit
 from lpinf.report.notes import fit_notes, warn
 from lpinf.results.curve import LocalPolyResults
 from lpinf.smoothing.centering import Smoother
@@ -68,12 +70,21 @@ class Regression(Model):
                 f"1e-120 to 1e120 in these units. Rescale {names.x!r}."
             )
 
-    def grid(self, samples: list[Sample], count: int) -> Floats:
-        """Return equal steps where all groups have data, if there is such a stretch."""
+    def grid(self, samples: list[Sample], options: FitOptions) -> Floats:
+        """Return points where all groups have data, if there is such a stretch."""
+        whole, count = self.data.sample, options.n_default_points
         low, high = max(s.x[0] for s in samples), min(s.x[-1] for s in samples)
         if low >= high:
-            low, high = self.data.sample.x[[0, -1]]
-        return np.linspace(low, high, count)
+            low, high = whole.x[[0, -1]]
+        if options.grid_name(self.selectors) == "range":
+            return np.linspace(low, high, count)
+        return quantile_grid(whole, low, high, count, self.data.axis)
+
+    def fit(self, options: FitOptions, points: Floats | None = None) -> Fit[SampleEstimates]:
+        """Select the bandwidths and estimate, unless a control has a slope of its own."""
+        if self.smoother.deriv:
+            self.data.design.check_slopes()
+        return super().fit(options, points)
 
     def estimator(self, settings: Settings) -> Curve:
         """Return the curve of y net of any controls."""
@@ -99,6 +110,7 @@ class Regression(Model):
             datasets=(self.data,),
             settings=settings,
             remarks=remarks,
+            safe_selector="adaptive",
         )
 
     def public(self) -> LocalPoly:
@@ -188,6 +200,8 @@ class LocalPoly:
         masspoints: str = "check",
         covgrid: bool = False,
         use_t: bool | None = None,
+        grid: str | None = None,
+        interval: str | None = None,
     ) -> LocalPolyResults:
         """Estimate the curve; the arguments are those of `lprobust`."""
         options = FitOptions(
@@ -207,6 +221,8 @@ class LocalPoly:
             masspoints=masspoints,
             covgrid=covgrid,
             use_t=use_t,
+            grid=grid,
+            interval=interval,
         )
         fit = replace(self._model.fit(options), model=self)
         warn(fit_notes(fit))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import resolve_selector
@@ -17,6 +19,20 @@ from lpinf.data.dataset import Dataset
 from lpinf.smoothing.centering import Smoother
 
 DEFAULT_POINTS = 30
+_NAMES = {"grid": ("range", "quantiles"), "interval": ("plain", "calibrated")}
+
+
+def _possible_levels(data: Dataset) -> tuple[float, float]:
+    """Return the two values of a binary y, or 0 on one side if y keeps its sign."""
+    sample = data.sample
+    if not len(sample.y):
+        return 0.0, np.inf
+    low, high = float(sample.y.min() + sample.y_origin), float(sample.y.max() + sample.y_origin)
+    if sample.is_binary:
+        return low, high
+    if data.controls is not None:
+        return -np.inf, np.inf
+    return 0.0 if low >= 0 else -np.inf, 0.0 if high <= 0 else np.inf
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,8 @@ class FitOptions:
     masspoints: str = "check"
     covgrid: bool = False
     use_t: bool | None = None
+    grid: str | None = None
+    interval: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("eval", "h", "b"):
@@ -50,11 +68,31 @@ class FitOptions:
         _checks.flag("covgrid", self.covgrid)
         if self.use_t is not None:
             _checks.flag("use_t", self.use_t)
+        for name, known in _NAMES.items():
+            if getattr(self, name) is not None:
+                _checks.choice(name, getattr(self, name), known)
 
     @property
     def n_default_points(self) -> int:
         """The size of the grid that is used without `eval`."""
         return int(self.neval or DEFAULT_POINTS)
+
+    def _or_selectors(self, name: str, selector: Selector, default: object) -> object:
+        """Return an argument if it was given, and else what the selector in use asks for."""
+        if getattr(self, name) is not None:
+            return getattr(self, name)
+        asked = getattr(selector, name, default) if self.h is None else default
+        # A user's selector may have an attribute of this name for its own purposes.
+        return (
+            asked
+            if name == "use_t" or (isinstance(asked, str) and asked in _NAMES[name])
+            else default
+        )
+
+    def grid_name(self, known: dict[str, Selector]) -> str:
+        """Return the kind of grid that is used without `eval`."""
+        asked = self._or_selectors("grid", self.selector(self.n_default_points, known), "range")
+        return str(_checks.choice("grid", asked, _NAMES["grid"]))
 
     def _rho(self) -> float | None:
         wanted = "a positive number, 0 (to keep the selector's b) or 'optimal'"
@@ -75,8 +113,9 @@ class FitOptions:
         """Return the settings, and a remark on each argument that is not used as given."""
         clustered = data.sample.clusters is not None
         asked = resolve_covariance(self.vce, self.nnmatch, clustered)
-        # A selector may ask for a kind of interval, unless h overrules the selector.
-        wants_t = self.h is None and getattr(selector, "use_t", False)
+        interval = self._or_selectors("interval", selector, "plain")
+        interval = _checks.choice("interval", interval, _NAMES["interval"])
+        is_bounded = interval == "calibrated" and smoother.deriv == 0
         settings = Settings(
             smoother=smoother,
             covariance=asked.counterpart(clustered),
@@ -91,7 +130,9 @@ class FitOptions:
             bwregul=_checks.non_negative("bwregul", self.bwregul),
             imsegrid=int(self.imsegrid),
             interior=_checks.flag("interior", self.interior),
-            use_t=bool(wants_t if self.use_t is None else self.use_t),
+            use_t=bool(self._or_selectors("use_t", selector, False)),
+            interval=interval,
+            bounds=_possible_levels(data) if is_bounded else (-np.inf, np.inf),
             check_mass_points=self.masspoints.strip().lower() == "check",
         )
         remarks = []
@@ -99,6 +140,8 @@ class FitOptions:
             why = "does not allow for clusters" if clustered else "needs cluster="
             replaced, used = type(asked).__name__.lower(), name_of(settings.covariance).lower()
             remarks.append(f"vce={replaced!r} {why}, so {used!r} was used.")
+        if self.eval is not None and self.grid is not None:
+            remarks.append("grid was ignored, because eval was given.")
         keeps_b = self.b is None and settings.rho == 0
         if self.h is not None and self.bwselect is not None and not keeps_b:
             remarks.append("bwselect was ignored, because h was given.")

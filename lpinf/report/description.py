@@ -11,6 +11,7 @@ from lpinf._types import Floats
 from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
 from lpinf.estimation.estimates import Estimates
+from lpinf.inference.calibrated import RULES
 from lpinf.inference.intervals import Intervals
 from lpinf.inference.verdicts import Diagnosis, diagnose
 
@@ -32,6 +33,8 @@ class Description:
     settings: Settings
     # Sentences on arguments that were replaced or ignored.
     remarks: list[str]
+    # The selector that notes advise where an interval is in doubt.
+    safe_selector: str
     # The name of a group, or of a difference.
     label: str | None = None
 
@@ -69,7 +72,8 @@ class Fit(Generic[E]):
     @cached_property
     def intervals(self) -> Intervals:
         """The estimates under the call's interval rule."""
-        return Intervals.of(self.estimates, self.centering, self.about.settings.use_t)
+        settings = self.about.settings
+        return RULES[settings.interval].of(self.estimates, self.centering, settings.use_t)
 
     def covariance(self) -> Floats:
         """Return the covariance matrix, unless it would be too large."""
@@ -83,5 +87,4 @@ class Fit(Generic[E]):
 
     def diagnose(self, alpha: float) -> Diagnosis:
         """Return the predicted coverage of the intervals, and the verdicts."""
-        deriv = self.about.settings.smoother.deriv
-        return diagnose(self.estimates, self.centering, self.intervals, alpha, deriv)
+        return diagnose(self.estimates, self.centering, self.intervals, alpha)

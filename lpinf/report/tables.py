@@ -5,22 +5,20 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimates import Estimates
 from lpinf.estimation.estimator import SampleEstimates
 from lpinf.inference.intervals import Intervals
 from lpinf.report.description import Description, Facts, Fit
-from lpinf.report.formatting import format_numbers, name_points, point_labels
+from lpinf.report.formatting import format_numbers, point_labels
 from lpinf.report.layout import Grid, Layout
 from lpinf.report.notes import Note, fit_notes
+from lpinf.report.verdict_notes import verdict_notes
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
-_MARKS = {"ok": "", "uncertain": "?", "biased": "!"}
 _LONGEST_HEADER, _CONTROLS_SHOWN = 16, 20
 
 
@@ -56,12 +54,15 @@ def method_facts(fit: Fit[Estimates], alpha: float) -> Facts:
     settings = fit.about.settings
     ratios = np.array([widths.h / widths.b for widths in fit.estimates.bandwidths])
     low, high = f"{ratios.min():.3g}", f"{ratios.max():.3g}"
+    interval = "robust bias-corrected" if fit.centering == "rbc" else "conventional (US)"
+    if settings.interval != "plain":
+        interval = f"{settings.interval}, {fit.centering.upper()}"
     return [
         ("Kernel", settings.smoother.kernel.name),
         ("Bandwidth selector", fit.selector),
         ("rho = h/b", low if low == high else f"{low} to {high}"),
         ("Covariance", name_of(settings.covariance)),
-        ("Interval", "robust bias-corrected" if fit.centering == "rbc" else "conventional (US)"),
+        ("Interval", interval),
         ("Level", f"{100 * (1 - alpha):g}%, " + ("Student's t" if settings.use_t else "normal")),
     ]
 
@@ -81,8 +82,7 @@ def points_table(fit: Fit[Estimates], alpha: float) -> tuple[Grid, list[Note]]:
     """Return the table with a row for each point, and the notes on its marks."""
     about, estimates, centering = fit.about, fit.estimates, fit.centering
     limits, diagnosis = fit.intervals.limits(alpha / 2), fit.diagnose(alpha)
-    # A point with no interval has its own note.
-    verdict = np.where(np.isnan(fit.intervals.se), "ok", diagnosis.verdict)
+    marks, notes = verdict_notes(fit, diagnosis)
     se = {key: np.sqrt(variance) for key, variance in estimates.variance.items()}
     count = len(estimates.points)
     # Estimates and limits are formatted together, so that they show the same decimals.
@@ -102,11 +102,14 @@ def points_table(fit: Fit[Estimates], alpha: float) -> tuple[Grid, list[Note]]:
         ("Std. err.", errors[:count]),
         ("Corrected", rbc),
         ("Robust SE", errors[count:]),
-        *zip(interval_headers(alpha), (lower, upper), strict=True),
     ]
-    if np.any(verdict != "ok"):
-        columns.append(("", [_MARKS[word] for word in verdict]))
-    return Grid.of_columns(columns), _coverage_notes(fit, verdict, diagnosis.predicted)
+    extra = fit.intervals.columns()
+    if "bias_allowance" in extra:
+        columns.append(("Allowance", format_numbers(extra["bias_allowance"], digits=3)))
+    columns += zip(interval_headers(alpha), (lower, upper), strict=True)
+    if any(marks):
+        columns.append(("", marks))
+    return Grid.of_columns(columns), notes
 
 
 def _controls_grid(names: list[str], found: Intervals, alpha: float) -> Grid:
@@ -141,31 +144,3 @@ def sample_tables(fit: Fit[SampleEstimates], alpha: float) -> tuple[list[Grid], 
         found = Intervals.of_controls(controls, fit.about.settings.use_t)
         grids.append(_controls_grid(fit.about.data.names.controls, found, alpha))
     return grids, sample_notes(fit) + doubts
-
-
-def _coverage_notes(
-    fit: Fit[Estimates], verdict: NDArray[np.str_], predicted: Floats
-) -> list[Note]:
-    """Return a line for each kind of interval that is in doubt, with what to try."""
-    notes = []
-    best_tried = fit.selector == "ce-dpi"
-    for word, mark in _MARKS.items():
-        where = verdict == word
-        if not mark or not where.any():
-            continue
-        place = name_points(fit.about.data.axis, fit.estimates.points, where)
-        if word == "biased":
-            text = (
-                f"Biased at {place}: predicted coverage is as low as {predicted[where].min():.0%}."
-            )
-            cure = "The curve may jump or turn sharply there; try a smaller bwcheck."
-        else:
-            text = (
-                f"Coverage is uncertain at {place}: the window is small, or a bias cannot be "
-                "ruled out."
-            )
-            cure = "The data are too sparse there for a reliable interval."
-        notes.append(
-            Note(word, f"{mark} {text} " + (cure if best_tried else "Try bwselect='ce-dpi'."))
-        )
-    return notes

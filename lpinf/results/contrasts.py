@@ -16,6 +16,22 @@ from lpinf.report.description import Fit
 from lpinf.report.formatting import name_points
 
 
+class _TTest(ContrastResults):  # type: ignore[misc]
+    """statsmodels' results of t tests, with the limits and statistics of the fit's own rule."""
+
+    def __init__(self, found: Intervals, target: Floats) -> None:
+        self._intervals, effect, t = found, found.value, found.statistic(target)
+        if found.dof is None:
+            super().__init__(effect=effect, statistic=t, sd=found.se, distribution="norm")
+        else:
+            dof = found.dof if np.ptp(found.dof) else float(found.dof[0])
+            super().__init__(effect=effect, t=t, sd=found.se, df_denom=dof)
+
+    def conf_int(self, alpha: float = 0.05) -> Floats:
+        """Return the limits of each effect, in two columns."""
+        return self._intervals.limits(alpha / 2)
+
+
 def _contrasts(fit: Fit[Estimates], matrix: Floats) -> tuple[Intervals, Floats]:
     """Return the intervals of R theta, and its covariance."""
     points, used = fit.intervals, (matrix != 0).any(axis=0)
@@ -27,19 +43,13 @@ def _contrasts(fit: Fit[Estimates], matrix: Floats) -> tuple[Intervals, Floats]:
     covariance = weights @ fit.covariance()[np.ix_(used, used)] @ weights.T
     if np.any(np.diag(covariance) <= 1e-14 * (np.abs(weights) @ points.se[used]) ** 2):
         raise ValueError("A restriction has a standard error of 0, so it cannot be tested.")
-    dof = None if points.dof is None else np.where(matrix != 0, points.dof, np.inf).min(axis=1)
-    return Intervals(weights @ points.value[used], np.sqrt(np.diag(covariance)), dof), covariance
+    return points.combine(matrix, covariance)
 
 
 def t_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
     """Test each restriction by itself."""
     matrix, target = read_restrictions(r_matrix, len(fit.covariance()))
-    found, _ = _contrasts(fit, matrix)
-    effect, sd, t = found.value, found.se, found.statistic(target)
-    if found.dof is None:
-        return ContrastResults(effect=effect, statistic=t, sd=sd, distribution="norm")
-    dof = found.dof if np.ptp(found.dof) else float(found.dof[0])
-    return ContrastResults(effect=effect, t=t, sd=sd, df_denom=dof)
+    return _TTest(_contrasts(fit, matrix)[0], target)
 
 
 def wald_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
@@ -57,6 +67,9 @@ def wald_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
         if np.abs(nearest - wanted).max() > 1e-9 * np.abs(wanted).max():
             raise ValueError(CONTRADICTION)
     statistic, rank = wald_statistic(found.value, target, covariance)
+    if rank == 1:
+        # One restriction is a t test, which can allow for skewness too.
+        statistic = float(found.statistic(target)[0] ** 2)
     if found.dof is None:
         return ContrastResults(
             chi2=statistic,

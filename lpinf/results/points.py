@@ -81,6 +81,11 @@ class PointResults(ABC):
         return self._about.settings.use_t
 
     @property
+    def interval(self) -> str:
+        """``"plain"`` or ``"calibrated"``: the rule behind intervals, bands and p-values."""
+        return self._about.settings.interval
+
+    @property
     def vce(self) -> str:
         """The name of the covariance estimator."""
         return name_of(self._about.settings.covariance)
@@ -114,7 +119,7 @@ class PointResults(ABC):
 
     @property
     def pvalues(self) -> pd.Series[float]:
-        """Two-sided p-values against a true value of 0."""
+        """Two-sided p-values against 0: the least alpha at which `conf_int` excludes it."""
         return self._series(self._fit.intervals.pvalues())
 
     def _alpha(self, alpha: float | None) -> float:
@@ -138,7 +143,11 @@ class PointResults(ABC):
         return pd.DataFrame(limits, self._index, [0, 1])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row per point, with nprobust's columns and this centering's interval."""
+        """Return a row per point, with nprobust's columns and this centering's interval.
+
+        A calibrated interval adds its ``bias_allowance``, which joins the standard error in
+        squares, and the estimate's ``skewness``, towards which it is longer.
+        """
         found, limits = self._fit.estimates, self._fit.intervals.limits(self._alpha(None) / 2)
         widths, *others = found.bandwidths
         return pd.DataFrame(
@@ -153,6 +162,7 @@ class PointResults(ABC):
                 "se_rb": np.sqrt(found.variance["rbc"]),
                 "ci_lower": limits[:, 0],
                 "ci_upper": limits[:, 1],
+                **self._fit.intervals.columns(),
             }
         )
 
@@ -232,8 +242,8 @@ class PointResults(ABC):
             ``predicted_coverage``
                 An estimate: the manual's page on coverage says how good.
             ``verdict``
-                ``"ok"`` if that is within 5 points of the level. Otherwise ``"biased"`` if the
-                data show the bias, and ``"uncertain"`` if not.
+                ``"biased"`` if that is over 5 points short and the data show the bias. Otherwise
+                ``"uncertain"`` if there is a ``reason`` for doubt, and else ``"ok"``.
             ``coverage_error``, ``studentization``, ``bias``, ``interaction``
                 Predicted minus nominal coverage, and the three parts that sum to it.
             ``bias_ratio``
@@ -246,6 +256,11 @@ class PointResults(ABC):
                 the best attainable coverage error, n^(-a).
             ``loss``
                 The check loss of the coverage error.
+            ``reason``
+                The first that holds of a ``"jump"`` nearby, a ``"gap"`` in x, ``"bias"``, too much
+                ``"skewness"``, ``"possible bias"`` and too small a ``"window"``; or empty.
+            ``bias_allowance``, ``skewness``
+                For a calibrated interval, as in `to_frame`.
         """
         tau, alpha = _checks.fraction("tau", tau), self._alpha(None)
         found, centering = self._fit.estimates, self.centering
@@ -266,6 +281,8 @@ class PointResults(ABC):
                 "zeta": zeta,
                 "rate": zeta / (zeta + 1),
                 "loss": error * (tau - (error < 0)),
+                "reason": diagnosis.reason,
+                **self._fit.intervals.columns(),
             },
             self._index,
         )

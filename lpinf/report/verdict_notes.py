@@ -1,0 +1,97 @@
+"""The verdicts on a table's intervals, as marks and as sentences with advice."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lpinf._types import Mask
+from lpinf.estimation.estimates import Estimates
+from lpinf.inference.verdicts import Diagnosis
+from lpinf.report.description import Fit
+from lpinf.report.formatting import name_points, point_labels
+from lpinf.report.notes import Note
+
+_MARKS = {"ok": "", "uncertain": "?", "biased": "!"}
+_DOUBTS = {
+    "possible bias": "a bias cannot be ruled out",
+    "skewness": "the errors are too skewed for so few rows",
+    "window": "few rows or clusters decide the standard error",
+}
+_CALIBRATED = (
+    "Intervals and p-values add the allowance for bias to the standard error, in squares, and "
+    "allow for skewed errors."
+)
+
+
+def _advice(fit: Fit[Estimates], reasons: set[str]) -> str:
+    """Return the change of arguments that removes these doubts, if there is one."""
+    settings = fit.about.settings
+    if reasons == {"window"} or settings.interval == "calibrated":
+        return (
+            " use_t=True allows for a small window."
+            if "window" in reasons and not settings.use_t
+            else ""
+        )
+    if fit.selector not in ("manual", "adaptive", "ce-dpi"):
+        return f" Try bwselect={fit.about.safe_selector!r}."
+    if fit.about.safe_selector == "adaptive":
+        # Keep the bandwidth that the user chose, and mend the interval.
+        return " Try interval='calibrated'" + ("." if settings.use_t else ", with use_t=True.")
+    return (
+        f" Try bwselect={fit.about.safe_selector!r} in place of h."
+        if fit.selector == "manual"
+        else ""
+    )
+
+
+def _rough_label(fit: Fit[Estimates], place: float) -> str:
+    """Return a value of x, to a few thousandths of the range of its middle half."""
+    data = fit.about.data
+    step = 10.0 ** np.floor(np.log10((data.sample.iqr or data.sample.range) / 100))
+    rounded = float(f"{np.round(place / step) * step:.15g}")
+    return f"{data.axis.name} = {point_labels(data.axis, np.array([rounded]))[0]}"
+
+
+def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str], list[Note]]:
+    """Return each point's mark, and a note for each kind of doubt."""
+    axis, points = fit.about.data.axis, fit.estimates.points
+    # A point with no interval has its own note.
+    exists = ~np.isnan(fit.intervals.se)
+    reason = np.where(exists, diagnosis.reason, "")
+    marks = np.array([_MARKS[word] for word in np.where(exists, diagnosis.verdict, "ok")])
+    notes = [Note("CALIBRATED", _CALIBRATED)] if fit.about.settings.interval == "calibrated" else []
+
+    def add(key: str, where: Mask, template: str) -> None:
+        if where.any():
+            text = template.replace("{where}", name_points(axis, points, where), 1)
+            notes.append(Note(key, f"{''.join(sorted(set(marks[where])))} {text}"))
+
+    for place in np.unique(diagnosis.jump[reason == "jump"]):
+        near = _rough_label(fit, place)
+        add(
+            f"jump {near}",
+            diagnosis.jump == place,
+            f"The estimates at {{where}} are near a jump or a very sharp turn, at about {near}. "
+            "Fit each side of it apart, with subset=.",
+        )
+    add(
+        "gap",
+        reason == "gap",
+        "There are no data near {where}, so the curve there is a guess. Evaluate where there are "
+        "data, as the default points of grid='quantiles' do.",
+    )
+    biased = reason == "bias"
+    lowest = diagnosis.predicted[biased].min(initial=1)
+    text = f"Biased at {{where}}: predicted coverage is as low as {lowest:.0%}."
+    add("bias", biased, text + _advice(fit, {"bias"}))
+
+    unsure = np.isin(reason, list(_DOUBTS))
+    why = ", or ".join(text for word, text in _DOUBTS.items() if word in reason)
+    advice = _advice(fit, set(reason[unsure]))
+    if unsure.sum() > 1 and np.sum(marks == "?") > exists.sum() / 2:
+        marks[unsure] = ""
+        text = f"{unsure.sum():,} of the {len(points):,} intervals may be somewhat short: {why}.{advice}"
+        notes.append(Note("uncertain", text))
+    else:
+        add("uncertain", unsure, f"Coverage is uncertain at {{where}}: {why}.{advice}")
+    return marks.tolist(), notes
