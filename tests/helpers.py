@@ -14,6 +14,7 @@ SELECTORS = [
     "ce-dpi",
     "ce-length",
     "tradeoff",
+    "adaptive",
 ]
 COVARIANCES = ["nn", "hc0", "hc1", "hc2", "hc3", "cr1", "cr2", "cr3"]
 KERNELS = ["epa", "uni", "tri", "gau"]

@@ -1,5 +1,6 @@
 """Bandwidth selectors, to pass as ``bwselect=``."""
 
+from lpinf.bandwidth.adaptive import Adaptive
 from lpinf.bandwidth.classical import (
     CoverageRuleOfThumb,
     IMSEPlugIn,
@@ -12,6 +13,7 @@ from lpinf.bandwidth.protocol import BandwidthProblem, Selector
 from lpinf.bandwidth.settings import Selection
 
 __all__ = [
+    "Adaptive",
     "BandwidthProblem",
     "CoverageLength",
     "CoveragePlugIn",

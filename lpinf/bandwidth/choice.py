@@ -9,6 +9,7 @@ import numpy as np
 from lpinf import _checks
 from lpinf._causes import Flags
 from lpinf._types import Floats, Mask
+from lpinf.bandwidth.adaptive import Adaptive
 from lpinf.bandwidth.classical import (
     CoverageRuleOfThumb,
     IMSEPlugIn,
@@ -32,6 +33,7 @@ SELECTORS: dict[str, Selector] = {
         CoveragePlugIn(),
         CoverageLength(),
         Tradeoff(),
+        Adaptive(),
     )
 }
 

@@ -90,7 +90,8 @@ def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str],
     advice = _advice(fit, set(reason[unsure]))
     if unsure.sum() > 1 and np.sum(marks == "?") > exists.sum() / 2:
         marks[unsure] = ""
-        text = f"{unsure.sum():,} of the {len(points):,} intervals may be somewhat short: {why}.{advice}"
+        share = f"{unsure.sum():,} of the {len(points):,}"
+        text = f"{share} intervals may be somewhat short: {why}.{advice}"
         notes.append(Note("uncertain", text))
     else:
         add("uncertain", unsure, f"Coverage is uncertain at {{where}}: {why}.{advice}")
