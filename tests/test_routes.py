@@ -31,6 +31,7 @@ OPTIONS = [
 SWEPT = [
     {"vce": "hc2", "weights": "w", "rho": 0.6},
     {"vce": "hc3", "deriv": 1},
+    {"vce": "hac", "weights": "w"},
     {"cluster": "many", "weights": "w", "rho": 0},
     {"cluster": "local", "vce": "cr2", "p": 2, "bwselect": "mse-dpi"},
 ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from lpinf import _checks
 from lpinf._types import Floats
-from lpinf.covariance.estimators import CR1, CR2, CR3, HC0, HC1, HC2, HC3, NN
+from lpinf.covariance.estimators import CR1, CR2, CR3, HAC, HC0, HC1, HC2, HC3, NN
 from lpinf.covariance.protocol import BaseCovariance, Covariance, WindowFit
 
 
@@ -33,7 +33,7 @@ def resolve_covariance(
     neighbours = NN(_checks.integer("nnmatch", nnmatch, 1))
     if vce is None:
         return neighbours.counterpart(clustered)
-    built_in = (neighbours, HC0(), HC1(), HC2(), HC3(), CR1(), CR2(), CR3())
+    built_in = (neighbours, HC0(), HC1(), HC2(), HC3(), CR1(), CR2(), CR3(), HAC())
     by_name = {type(one).__name__.lower(): one for one in built_in}
     if isinstance(vce, str):
         named: BaseCovariance = _checks.choice("vce", vce, by_name)

@@ -233,6 +233,50 @@ class _ScaledByClusters(BaseCovariance):
 
 
 @dataclass(frozen=True)
+class HAC(BaseCovariance):
+    """For errors that are serially correlated along x, as in a time series.
+
+    With s_t the sum of the scores at the t-th distinct value of x, this is Newey and West's
+    ``V = sum over t, u of max(1 - |t - u| / (lags + 1), 0) s_t s_u``.
+
+    Parameters
+    ----------
+    lags : int, optional
+        By default the scores are prewhitened with the errors' first autocorrelation, and the lags
+        are chosen from the correlation that is left.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import macrodata
+    >>> import lpinf
+    >>> df = macrodata.load_pandas().data.eval("t = year + quarter / 4")
+    >>> lpinf.lprobust("infl ~ t", df, eval=1985, h=15, vce=lpinf.covariance.HAC(4)).vce
+    'HAC(4)'
+    """
+
+    lags: int | None = None
+    row_by_row = True
+    serial = True
+
+    def __post_init__(self) -> None:
+        if self.lags is not None:
+            object.__setattr__(self, "lags", _checks.integer("lags", self.lags, 0))
+
+    @property
+    def name(self) -> str:
+        """The name that summaries show."""
+        return type(self).__name__ + ("" if self.lags is None else f"({self.lags})")
+
+    def adjusted_residuals(self, fit: WindowFit) -> Floats:
+        """Return e sqrt(T / (T - d)), for the T distinct values of x in the window."""
+        return fit.residuals * np.sqrt(ratio_or_nan(fit.n_distinct, fit.n_distinct - fit.n_params))
+
+    def counterpart(self, clustered: bool) -> BaseCovariance:
+        """Return CR1 for data with clusters, which allows for any correlation within them."""
+        return CR1() if clustered else self
+
+
+@dataclass(frozen=True)
 class NN(BaseCovariance):
     """Each row's error is estimated from the mean y of its nearest neighbours in the window.
 

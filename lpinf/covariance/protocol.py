@@ -11,9 +11,10 @@ import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
 from lpinf.covariance.leverage import undo_leverage
-from lpinf.covariance.summation import summation_of
+from lpinf.covariance.summation import Summation, summation_of
 from lpinf.smoothing.fit import LocalFit
 from lpinf.smoothing.neighbours import neighbour_residuals
+from lpinf.smoothing.sample import Sample
 
 
 class WindowFit:
@@ -77,6 +78,11 @@ class WindowFit:
         """The number of clusters in each window, or else of rows; of two kinds, the fewer."""
         return summation_of(self._windows.sample).count(self._windows)[:, None]
 
+    @cached_property
+    def n_distinct(self) -> Ints:
+        """The number of distinct values of x in each window."""
+        return self._windows.span.distinct[:, None]
+
     def neighbour_residuals(self, matches: int) -> Floats:
         """Return sqrt(J / (J + 1)) (y - the mean y of the J >= `matches` nearest other rows)."""
         return neighbour_residuals(self._windows, matches)
@@ -103,6 +109,7 @@ class PieceOfFit(WindowFit):
     ) -> None:
         self._x, self._leverage = x, leverage
         self.nobs, self.n_clusters = whole.nobs[owners], whole.n_clusters[owners]
+        self.n_distinct = whole.n_distinct[owners]
         self.n_params, self.residuals = whole.n_params, residuals
 
     @cached_property
@@ -170,7 +177,9 @@ class BaseCovariance(ABC):
     leverage_power : float
         If not 0, the controls' own residuals are divided by this power of 1 - leverage.
     serial : bool
-        Whether scores at nearby values of x are taken to be correlated, as under HAC.
+        Whether scores at nearby values of x are taken to be correlated, as under `HAC`.
+    lags : int or None
+        If so, over how many steps; None leaves that to the data.
 
     Examples
     --------
@@ -193,6 +202,7 @@ class BaseCovariance(ABC):
     counts_parameters = True
     leverage_power = 0.0
     serial = False
+    lags: int | None = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -228,6 +238,11 @@ class BaseCovariance(ABC):
     def for_pilots(self) -> BaseCovariance:
         """Return the estimator that the plug-in selectors use in their pilot fits."""
         return self
+
+
+def summation_for(sample: Sample, covariance: BaseCovariance) -> Summation:
+    """Return the way in which a covariance estimator sums a sample's scores."""
+    return summation_of(sample, covariance.serial, covariance.lags)
 
 
 def ratio_or_nan(numerator: Floats | Ints, denominator: Floats | Ints) -> Floats:

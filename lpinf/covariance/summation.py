@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
+from lpinf.covariance.serial import stretches
 from lpinf.covariance.units import Rows, Units
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.windows import Windows, dot
@@ -80,8 +81,9 @@ class Summation:
         return fewer
 
     def shared_with(self, other: Summation) -> tuple[Summation, Summation]:
-        """Return both groups' summations with common units. Clusters have them already."""
-        return self, other
+        """Return both groups' summations, with their units numbered together."""
+        first, second = self.parts[0].shared_with(other.parts[0])
+        return Summation((first,)), Summation((second,))
 
 
 class TwoWay(Summation):
@@ -142,8 +144,10 @@ class TwoWay(Summation):
         )
 
 
-def summation_of(sample: Sample) -> Summation:
-    """Return the way to sum scores that the sample's clusters call for."""
+def summation_of(sample: Sample, serial: bool = False, lags: int | None = None) -> Summation:
+    """Return the way to sum scores: along x if they are `serial`, or else by any clusters."""
+    if serial:
+        return sample.derive(("stretches", lags), lambda: Summation((stretches(sample, lags),)))
 
     def build() -> Summation:
         if sample.clusters is None:

@@ -93,6 +93,10 @@ class Units:
             counts[window], done = np.count_nonzero(last_seen >= start[window]), stop[window]
         return counts
 
+    def shared_with(self, other: Units) -> tuple[Units, Units]:
+        """Return two groups' units, numbered together. Clusters are so already."""
+        return self, other
+
 
 class Rows(Units):
     """Independent rows, for which U is the identity."""

@@ -9,8 +9,7 @@ import numpy as np
 from lpinf._types import Floats, Ints, Mask
 from lpinf.covariance.choice import name_of
 from lpinf.covariance.leverage import FULL_LEVERAGE
-from lpinf.covariance.protocol import BaseCovariance, PieceOfFit, WindowFit
-from lpinf.covariance.summation import summation_of
+from lpinf.covariance.protocol import BaseCovariance, PieceOfFit, WindowFit, summation_for
 from lpinf.smoothing.centering import WeightedSum
 from lpinf.smoothing.neighbours import neighbour_residuals, sample_residuals
 from lpinf.smoothing.routes import Summand
@@ -25,7 +24,7 @@ _LEAST_NOISE = 1e-5
 def _is_polynomial(sample: Sample, covariance: BaseCovariance, degree: int) -> bool:
     """Tell whether a variance is a sum over rows of polynomials in x and y."""
     factor = covariance.common_factor(np.ones(1, dtype=np.intp), degree + 1)
-    return factor is not None and sample.clusters is None
+    return factor is not None and sample.clusters is None and not covariance.serial
 
 
 def variance_summand(sample: Sample, covariance: BaseCovariance, degree: int) -> Summand | None:
@@ -34,7 +33,7 @@ def variance_summand(sample: Sample, covariance: BaseCovariance, degree: int) ->
         matches = covariance.neighbours
         return Summand(2 * degree, 2, matches) if matches else Summand(4 * degree, 2)
     if covariance.row_by_row:
-        summation = summation_of(sample)
+        summation = summation_for(sample, covariance)
         totals = 1 if summation.by_row else sum(part.count for part in summation.parts)
         return Summand(2 * degree, swept_totals=totals)
     return None
@@ -92,7 +91,7 @@ def squares(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats,
     windows = estimator.windows
     if not isinstance(windows, BlockWindows):
         scores, singular = row_scores(estimator, covariance)
-        return summation_of(windows.sample).squares(windows, scores), singular
+        return summation_for(windows.sample, covariance).squares(windows, scores), singular
     regular = np.zeros(len(windows.index), dtype=bool)
     if not _is_polynomial(windows.sample, covariance, estimator.degree):
         return _squares_by_sweep(estimator, covariance, windows), regular
@@ -103,7 +102,8 @@ def squares(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats,
 
 def variance(estimator: WeightedSum, covariance: BaseCovariance) -> Floats:
     """Return the estimated variances."""
-    return summation_of(estimator.windows.sample).variance(squares(estimator, covariance)[0])
+    summation = summation_for(estimator.windows.sample, covariance)
+    return summation.variance(squares(estimator, covariance)[0])
 
 
 def _variance_from_blocks(
@@ -151,7 +151,7 @@ def _squares_by_sweep(
         weights *= adjusted
         return weights
 
-    summation, count = summation_of(sample), len(windows.index)
+    summation, count = summation_for(sample, covariance), len(windows.index)
     with np.errstate(divide="ignore", invalid="ignore"):
         found = summation.squares_of_stretches(count, sweep(windows, polynomials, scores))
     # The rows tell apart what is degenerate, and what is only the rounding of the fitted values.

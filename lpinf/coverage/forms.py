@@ -17,8 +17,7 @@ from functools import partial
 import numpy as np
 
 from lpinf._types import Floats, Ints
-from lpinf.covariance.protocol import BaseCovariance, WindowFit
-from lpinf.covariance.summation import summation_of
+from lpinf.covariance.protocol import BaseCovariance, WindowFit, summation_for
 from lpinf.covariance.variance import adjust
 from lpinf.coverage.bins import BinnedWindows, weight_sums
 from lpinf.smoothing.centering import WeightedSum
@@ -38,6 +37,7 @@ def residual_form(
     have the covariance S = diag(g^2 v) - P L' - L P', which is diagonal plus low rank: here
     L = diag(g) Q, and P = diag(g W v) Q - L Q'W^2 diag(v) Q / 2. tr(A^k) is tr((U'U S)^k), and
     U'U has 1 on its diagonal. Two-way clusters have a sum of three such matrices in its place.
+    Under HAC, v is the long-run variance.
     """
     windows, mass, weights = estimator.windows, estimator.fit.mass, estimator.weights
     basis = estimator.fit.basis[:, : estimator.degree + 1]
@@ -48,7 +48,7 @@ def residual_form(
     probe.residuals = np.where((mass > 0) & (metric != mass), 0, weights / metric)
     adjusted = metric * adjust(covariance, probe)
 
-    partners = partial(summation_of(windows.sample).partners, windows)
+    partners = partial(summation_for(windows.sample, covariance).partners, windows)
 
     def with_partners(vectors: Floats) -> Floats:
         return np.stack([partners(vector) for vector in vectors.swapaxes(0, 1)], axis=1)

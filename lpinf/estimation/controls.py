@@ -13,8 +13,7 @@ from lpinf._types import Floats
 from lpinf.bandwidth.plugin import imse_dpi
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.leverage import FULL_LEVERAGE
-from lpinf.covariance.protocol import BaseCovariance
-from lpinf.covariance.summation import summation_of
+from lpinf.covariance.protocol import BaseCovariance, summation_for
 from lpinf.estimation.shared import FewParameters
 from lpinf.smoothing.centering import Smoother, coefficient_sum
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
@@ -172,7 +171,10 @@ def fit_controls(
             (n - 1) / n * (n_clusters / (n_clusters - 1) if n_clusters > 1 else np.nan)
         )
         dof = n_clusters - 1.0
-    error = FewParameters(summation_of(sample), (influence * residuals[:, None] / scale).T)
+    net = sample.with_response(sample.y - columns @ (gamma / scale))
+    error = FewParameters(
+        summation_for(net, covariance), (influence * residuals[:, None] / scale).T
+    )
     return Controls(columns, gamma / scale, error, dof, inflation)
 
 

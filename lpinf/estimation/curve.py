@@ -11,7 +11,8 @@ from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import SELECTORS, Bandwidths
 from lpinf.bandwidth.protocol import BandwidthProblem
-from lpinf.covariance.summation import summation_of
+from lpinf.covariance.protocol import summation_for
+from lpinf.covariance.summation import Summation
 from lpinf.covariance.variance import row_scores, squares, variance_summand
 from lpinf.coverage.expansion import Expansion
 from lpinf.estimation.estimator import Estimator, SampleEstimates
@@ -51,6 +52,11 @@ class Curve(Estimator):
 
     problem = BandwidthProblem
     selectors = SELECTORS
+
+    @property
+    def summation(self) -> Summation:
+        """The way in which scores are summed."""
+        return summation_for(self.sample, self.settings.covariance)
 
     @cached_property
     def exact_degree(self) -> int | None:
@@ -128,7 +134,7 @@ class Curve(Estimator):
     ) -> SampleEstimates:
         """Return both centerings; `offset` gives each point its own values of the controls."""
         sample, smoother, covariance = self.sample, self.settings.smoother, self.settings.covariance
-        h, b, controls, summation = widths.h, widths.b, self.controls, summation_of(sample)
+        h, b, controls, summation = widths.h, widths.b, self.controls, self.summation
 
         def compute(windows: Windows) -> Named:
             index = windows.index
@@ -200,9 +206,7 @@ class Curve(Estimator):
 
         span = self.span(found.points, np.maximum(h, b))
         shared = None if self.controls is None else self.controls.error
-        return WindowScores(
-            self.sample, summation_of(self.sample), found.points, span, compute, shared
-        )
+        return WindowScores(self.sample, self.summation, found.points, span, compute, shared)
 
     def error_model(self, centering: str) -> Expansion:
         """Return the coverage-error expansion of a centering's interval."""

@@ -1,0 +1,172 @@
+"""Serial correlation along x: how much there is, and sums of scores that allow for it.
+
+Rows that share an x are added up first, as Driscoll and Kraay (1998) do, so a lag is one step
+between distinct values of x.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpinf._types import Floats, Ints
+from lpinf.covariance.units import Units, sum_by
+from lpinf.smoothing.fit import NEGLIGIBLE
+from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.windows import Windows
+
+# The trend is a cubic in each run of cells. More runs than these would add no precision.
+_TREND_TERMS, _SHORTEST_RUN, _LONGEST_RUN, _MOST_RUNS = 4, 30, 2048, 200
+# Nearer to 1, the long-run variance would rest on the error of the estimate.
+_LARGEST_CORRELATION = 0.97
+# A correlation is clear if it is this large, and this many standard errors from 0.
+_CLEAR_CORRELATION, _CLEAR_Z = 0.2, 3.5
+
+
+def _detrended(sample: Sample, length: int) -> Floats:
+    """Return the residuals of the cells' means in each run that has noise, scaled to length 1."""
+    n_cells = len(sample.values)
+    count = min(-(-n_cells // length), _MOST_RUNS)
+    cells = np.linspace(0, n_cells - length, count).astype(np.intp)[:, None] + np.arange(length)
+    weights = np.ones(sample.n) if sample.weights is None else sample.weights
+    root = np.sqrt(sample.cell_sums(weights)[cells])
+    y, x = sample.cell_sums(weights * sample.y)[cells] / root, sample.values[cells]
+    u = 2 * (x - x[:, :1]) / (x[:, -1:] - x[:, :1]) - 1
+    basis, _ = np.linalg.qr(root[..., None] * u[..., None] ** np.arange(_TREND_TERMS))
+    residuals = y - (basis @ (basis.swapaxes(1, 2) @ y[..., None]))[..., 0]
+    size = np.linalg.norm(residuals, axis=1)
+    noisy = size > 100 * NEGLIGIBLE * np.linalg.norm(y, axis=1)
+    scaled: Floats = residuals[noisy] / size[noisy, None]
+    return scaled
+
+
+def _lagged_products(runs: Floats, lag: int) -> Floats:
+    products: Floats = np.einsum("ri,ri->r", runs[:, lag:], runs[:, :-lag])
+    return products
+
+
+def _unbiased(correlation: float, length: int) -> float:
+    """Undo the bias of a first autocorrelation r of detrended data, -(d + (d + 3) r) / length."""
+    found = (correlation * length + _TREND_TERMS) / (length - _TREND_TERMS - 3)
+    return float(np.clip(found, -_LARGEST_CORRELATION, _LARGEST_CORRELATION))
+
+
+def choose_filter(sample: Sample) -> tuple[float, int]:
+    """Return the errors' first autocorrelation, and the lags for what is left without it.
+
+    The lags are Newey and West's (1994), 1.1447 (T (s_1 / s_0)^2)^(1/3), where s_j sums |k|^j
+    times the autocorrelation at lag k. T is the length of two runs, as of a typical window.
+    """
+    n_cells = len(sample.values)
+    length = min(int(np.clip(n_cells**0.75, _SHORTEST_RUN, _LONGEST_RUN)), n_cells)
+    runs = _detrended(sample, length) if length >= _SHORTEST_RUN // 2 else np.empty(0)
+    if not len(runs):
+        return 0.0, 1
+    correlation = _unbiased(_lagged_products(runs, 1).mean(), length)
+    left = runs[:, 1:] - correlation * runs[:, :-1]
+    steps = np.arange(1, int(4 * (n_cells / 100) ** (2 / 9)) + 1)
+    products = np.array([_lagged_products(left, step).sum() for step in steps.tolist()])
+    remaining = products / np.sum(left**2) + _TREND_TERMS / length
+    ratio = 2 * steps @ remaining / max(1 + 2 * remaining.sum(), 1)
+    return correlation, int(1.1447 * (2 * length * ratio**2) ** (1 / 3))
+
+
+def clear_correlation(sample: Sample) -> float | None:
+    """Return the errors' first autocorrelation, if it is clearly not 0.
+
+    Short runs and their median keep a curve's bends and jumps from passing for correlation.
+    """
+    n_cells = len(sample.values)
+    length = int(np.clip(n_cells // 20, _SHORTEST_RUN, 100))
+    runs = _detrended(sample, length) if n_cells >= 2 * length else np.empty(0)
+    if not len(runs):
+        return None
+    correlation = _unbiased(float(np.median(_lagged_products(runs, 1))), length)
+    error = 1.5 / np.sqrt(min(runs.size, n_cells))
+    return correlation if abs(correlation) > max(_CLEAR_CORRELATION, _CLEAR_Z * error) else None
+
+
+def _moving_sums(values: Floats, length: int) -> Floats:
+    """Return the sums over every stretch of this length that overlaps the values."""
+    running = np.cumsum(np.pad(values, ((0, 0), (length, length - 1))), axis=1)
+    return running[:, length:] - running[:, :-length]
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches(Units):
+    """Overlapping stretches of L + 1 cells, whose squared sums give Newey and West's variance.
+
+    The cells' scores are first prewhitened, to (s_t - r s_(t-1)) / (1 - r). For two groups,
+    `places` puts these on the `n_places` steps that the groups have together.
+    """
+
+    values: Floats
+    lags: int
+    correlation: float = 0.0
+    places: Ints | None = None
+    n_places: int = 0
+
+    def mix(self, sums: Floats) -> Floats:
+        """Return the stretches' totals, from those of adjacent cells."""
+        padded, r = np.pad(sums, ((0, 0), (1, 1))), self.correlation
+        white = padded[:, 1:] - r * padded[:, :-1]
+        if self.places is not None:
+            white = sum_by(self.places, white, self.n_places)
+        totals: Floats = _moving_sums(white, self.lags + 1) / ((1 - r) * np.sqrt(self.lags + 1))
+        return totals
+
+    def spread(self, totals: Floats) -> Floats:
+        """Return U't, by the steps of `mix` in reverse."""
+        r, length = self.correlation, self.lags + 1
+        white = _moving_sums(totals, length)[:, self.lags : totals.shape[1]]
+        cells = (white[:, :-1] - r * white[:, 1:]) / ((1 - r) * np.sqrt(length))
+        return super().spread(cells)
+
+    def _of_cells(self, windows: Windows, values: Floats) -> tuple[Ints, Floats]:
+        cells = self.codes[windows.rows] - self.codes[windows.rows[:, :1]]
+        return cells, sum_by(cells, values, int(cells.max()) + 1)
+
+    def in_windows(self, windows: Windows, values: Floats) -> Floats:
+        """Return U v in each window."""
+        return self.mix(self._of_cells(windows, values)[1])
+
+    def partners(self, windows: Windows, values: Floats, power: int) -> Floats:
+        """Return M v for Bartlett's weights alone: prewhitened scores count as independent."""
+        cells, sums = self._of_cells(windows, values)
+        reach = min(self.lags, sums.shape[1] - 1)
+        weights = (1 - np.abs(np.arange(-reach, reach + 1)) / (self.lags + 1)) ** power
+        found = np.array([np.convolve(row, weights)[reach : reach + len(row)] for row in sums])
+        return np.take_along_axis(found, cells, axis=1)
+
+    def present(self, windows: Windows) -> Ints:
+        """Return the number of cells in each window."""
+        return windows.span.distinct
+
+    def shared_with(self, other: Units) -> tuple[Units, Units]:
+        """Return both groups' stretches, along the values of x that either has."""
+        assert isinstance(other, Stretches)
+        values, groups = np.union1d(self.values, other.values), (self, other)
+        places = [np.searchsorted(values, one.values) for one in groups]
+        # Where the groups take turns, the lags of each span more steps.
+        lags = max(
+            (one.lags + 1) * int(np.median(np.diff(own))) - 1
+            for one, own in zip(groups, places, strict=True)
+        )
+        first, second = (
+            replace(one, lags=lags, places=np.append(own, own[-1] + 1), n_places=len(values) + 1)
+            for one, own in zip(groups, places, strict=True)
+        )
+        return first, second
+
+
+def stretches(sample: Sample, lags: int | None) -> Stretches:
+    """Return the units for a number of lags or, with None, for a filter that the data choose."""
+    correlation, lags = choose_filter(sample) if lags is None else (0.0, lags)
+    n_cells = len(sample.values)
+    codes = np.repeat(np.arange(n_cells), sample.counts)
+    if lags >= n_cells:
+        raise ValueError(
+            f"HAC needs fewer lags than the {n_cells:,} distinct values of x; got lags={lags}."
+        )
+    return Stretches(codes, n_cells, sample.values, lags, correlation)
