@@ -189,6 +189,15 @@ def test_flags_with_nulls_in_a_subset(d):
     same(numbers("y ~ x", table, subset="~late"), numbers("y ~ x", d[1:].query("g <= 1")))
 
 
+@pytest.mark.parametrize("dtype", [object, "boolean"])
+def test_flags_with_missing_values(d, dtype):
+    a, b = (d.z > 0).astype(dtype).mask(d.index == 0), (d.g > 1).astype(dtype)
+    d = d.assign(a=a, b=b)
+    as_column("I(a + b)", d, a.astype(float) + b.astype(float))
+    as_column("I(z * ~a)", d, d.z.clip(upper=0)[1:])
+    as_column("a.shift()", d, a.astype(float).shift())
+
+
 def test_a_categorical_subset(d):
     same(numbers("y ~ x", d, subset=(d.z > 0).astype("category")), numbers("y ~ x", d[d.z > 0]))
 

@@ -47,6 +47,14 @@ def test_a_term_that_depends_on_other_rows(d, right):
     same(res.predict(d[::-1]).dropna()[::-1], res.fittedvalues)
 
 
+@pytest.mark.parametrize(("scale", "shift"), [(1e-20, 0), (1, 1e10)])
+def test_dependence_on_other_rows_is_found_in_any_units(d, scale, shift):
+    d = d.assign(x=d.x * scale + shift)
+    res = lprobust("y ~ x.clip(upper=x.quantile(0.9))", d)
+    with pytest.raises(ValueError, match="other rows"):
+        res.predict(d.head(3))
+
+
 def test_other_values_in_the_rows_of_the_fit_are_new_rows(d):
     res = lprobust("y ~ I(x - x.mean())", d, h=2)
     with pytest.raises(ValueError, match="other rows"):

@@ -173,8 +173,8 @@ class Table:
         mentioned = [name for name in words_in(expression) if name in frame.columns]
         for name in mentioned:
             # float32 stays, so that x == 0.1 holds where it does in pandas.
-            if self.column(name).dtype.kind != "f":
-                frame[name] = widen(self.column(name)).array
+            if frame[name].ndim == 1 and frame[name].dtype.kind != "f":
+                frame[name] = widen(frame[name]).array
         try:
             return frame.eval(expression, local_dict=variables, global_dict={}, engine="python")
         except Exception as error:

@@ -45,7 +45,8 @@ class Value:
             return False
         one, two = (value.data.iloc[self.present].to_numpy() for value in (self, other))
         if one.shape == two.shape and one.dtype.kind == two.dtype.kind == "f":
-            return np.allclose(one, two, rtol=1e-9, atol=1e-12)
+            size = np.abs(one[np.isfinite(one)]).max(initial=0)
+            return np.allclose(one, two, rtol=0, atol=1e-11 * size)
         return not len(one) or np.array_equal(one.astype(object), two.astype(object))
 
 
@@ -105,9 +106,11 @@ class Run:
         arrays = [s for s in steps.values() if isinstance(s, pd.Series | np.ndarray)]
         floats = [np.asarray(s) for s in arrays if s.dtype == np.float64]
         overflows = any(np.any(np.isfinite(s) & (abs(s) >= 2.0**63)) for s in floats)
+        kind = own.data.dtype if own.data.ndim == 1 else np.dtype(float)
+        # Flags that have missing values count as 0 and 1, where pandas would read a + b as "or".
+        counts = kind == "boolean" and other.data.dtype == np.float64
         # Where they agree the floats stand, since the names of levels are promised to stay.
-        ordered = isinstance(getattr(own.data, "dtype", None), pd.CategoricalDtype)
-        return other if overflows or (not ordered and own.agrees(other)) else own
+        return other if overflows or counts or (kind != "category" and own.agrees(other)) else own
 
     def _once(self, columns: Columns) -> tuple[Value, Steps]:
         result, steps, learnt = self._call(columns)
