@@ -57,6 +57,7 @@ def test_a_series_from_outside_goes_by_its_index(d):
     same(all_numbers(lprobust("y ~ x + ordered.z", ordered, **AT)), expected)
     same(all_numbers(lprobust("d['y'] ~ x + d.z", ordered, **AT)), expected)
     same(all_numbers(lprobust("y ~ x + I(d.z + 0 * z)", ordered, **AT)), expected)
+    same(all_numbers(lprobust("y ~ x + I(d.z * g.min().clip(1))", ordered, **AT)), expected)
 
 
 @pytest.mark.parametrize("code", ["d.z", "d.z.to_numpy()", "block"])
@@ -129,6 +130,7 @@ def test_a_missing_value_is_put_in_no_class(holed, code, dtype):
         "I(patch(z) > 0)",
         "z.combine_first(g)",
         "z.isna()",
+        "I(g > z.mean())",
         "np.fmax(z, g)",
         "np.where(g == 1, z, 0)",
         "np.where(np.isnan(z), 2, z > 0)",
@@ -155,6 +157,7 @@ def test_stateful_transforms_pass_over_values_that_a_term_lacks(d):
     as_column("center(z.shift())", d, d.z.shift())
     beyond_the_knots = d.assign(y=d.y.mask(d.z > 2))
     same(numbers("y ~ x + bs(z, 4)", beyond_the_knots), numbers("y ~ x + bs(z, 4)", d[d.z <= 2]))
+    same(numbers("np.log(y) ~ x + bs(z, 4)", d), numbers("np.log(y) ~ x + bs(z, 4)", d[d.y > 0]))
 
 
 @pytest.mark.parametrize("form", [lambda d: d, pa.Table.from_pandas, "arrow"])
@@ -257,11 +260,16 @@ def test_arrow_dates_keep_their_time_zone(d):
     assert str(lprobust("y ~ t", table, "2020-01-09", h=5).params.index.tz) == "Asia/Tokyo"
 
 
-@pytest.mark.parametrize("code", ["C(g)", "C(g, Sum)", "C(g, Poly)", "I(g == 1)"])
+@pytest.mark.parametrize("code", ["C(g)", "C(g, Sum)", "C(g, Treatment(3))", "I(g == 1)"])
 def test_a_factor_with_one_level(d, code):
     one = d[d.g == 1]
     same(numbers(f"y ~ x + {code}", d, subset="g == 1"), numbers("y ~ x", one))
     same(numbers(f"y ~ x + z * {code}", d, subset="g == 1"), numbers("y ~ x + z", one))
+
+
+def test_stated_levels_set_the_order_and_need_not_all_be_taken(d):
+    found = numbers("y ~ x + C(g, levels=[3, 2, 1, 0, 9])", d)
+    same(found, numbers("y ~ x + C(k)", d.assign(k=3 - d.g)))
 
 
 def test_an_interaction_of_x_and_a_factor_is_coded_as_in_statsmodels(d):

@@ -103,10 +103,12 @@ def test_levels_that_a_group_lacks(df, control):
 def test_a_group_that_lacks_the_reference_level_is_at_the_mean_of_its_own(df):
     df = df.assign(k=df.g.mod(4).map(dict(enumerate("pqrs"))), late=df.g % 4 > 1)
     df["z"] += 5 * df.late
-    res = lpinf.lprobust("y ~ x + z + C(k, Treatment('p'))", df, 5, by="late", **WIDE)[True]
+    formula = "y ~ x + z + C(k, Treatment('p'))"
+    res = lpinf.lprobust(formula, df, 5, by="late", weights="w", **WIDE)[True]
     part = df[df.late]
-    expected = smf.ols("y ~ x + z + k", part).fit().predict(part.assign(x=5, z=df.z.mean())).mean()
-    assert res.params.item() == pytest.approx(expected)
+    at_means = part.assign(x=5, z=np.average(df.z, weights=df.w))
+    levels = smf.wls("y ~ x + z + k", part, weights=part.w).fit().predict(at_means)
+    assert res.params.item() == pytest.approx(np.average(levels, weights=part.w))
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,40 @@ def test_dependence_on_other_rows_is_found_in_any_units(d, scale, shift):
         res.predict(d.head(3))
 
 
+def test_dependence_between_two_ordinary_rows_is_found(d):
+    d["family"] = d.index.where(d.index != 3, 2)
+    res = lprobust("y ~ x + z.groupby(family).transform('mean')", d, h=2)
+    with pytest.raises(ValueError, match="other rows"):
+        res.predict(d[2:3])
+
+
+def test_a_series_from_outside_has_no_value_under_other_labels(d):
+    res = lprobust("y ~ x + d.z", d, h=2)
+    with pytest.raises(ValueError, match="from outside"):
+        res.predict(d.set_axis(d.index + 1000))
+
+
+def test_a_function_that_writes_to_its_argument(d):
+    def doubled(values):
+        values *= 2
+        return values
+
+    res = lprobust("y ~ x + doubled(z)", d, h=2)
+    same(res.predict(d.head()), lprobust("y ~ x + z", d, h=2).fittedvalues.head())
+
+
+def test_the_reference_level_is_that_of_the_fit(d):
+    res, new = lprobust("y ~ x + C(g, Treatment(g.max()))", d, h=2), d[d.g < 2]
+    same(res.predict(new), res.fittedvalues[new.index])
+
+
+def test_a_new_label_is_not_taken_for_a_missing_one(d):
+    d["school"] = pd.Categorical.from_codes(d.g, SCHOOLS)
+    res = lprobust("y ~ x + I(school == 'college')", d, h=2)
+    new = pd.DataFrame({"x": 5, "school": ["none", "primary"]})
+    same(res.predict(new[:1]), res.predict(new[1:]))
+
+
 def test_other_values_in_the_rows_of_the_fit_are_new_rows(d):
     res = lprobust("y ~ I(x - x.mean())", d, h=2)
     with pytest.raises(ValueError, match="other rows"):
@@ -66,7 +100,7 @@ def test_a_term_that_depends_on_other_rows_only_where_one_is_missing(d, code):
     res = lprobust(f"y ~ x + {code}", d, h=2)
     same(res.predict(d.head(9)), res.fittedvalues.head(9))
     with pytest.raises(ValueError, match="other rows"):
-        res.predict(d.assign(z=d.z.mask(d.index == 2)).head(9))
+        res.predict(d.assign(z=d.z.mask(d.index == 1)).head(9))
 
 
 def test_controls_that_are_left_at_their_means_need_no_replay(d):
