@@ -1,5 +1,7 @@
 """The paper's tables and formulas."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -140,3 +142,54 @@ def test_printed_omega4(boundary, skew, kurtosis, expected):
     assert 2 * terms["omega4"] / 200 == pytest.approx(
         expected, abs=0.0005 if abs(expected) < 0.1 else 0.005
     )
+
+
+@pytest.mark.parametrize(
+    ("p", "deriv", "boundary", "centering"), [(2, 1, False, "us"), (2, 2, True, "rbc")]
+)
+def test_printed_terms_are_the_appendix_line_by_line(p, deriv, boundary, centering):
+    z, f, v, skew, kurtosis = 1.3, 0.7, 1.8, -0.9, 2.5
+    nodes, weights = np.polynomial.legendre.leggauss(30)
+    u, m = ((nodes + 1) / 2, f * weights / 2) if boundary else (nodes, f * weights)
+    r = np.vander(u, p + 1 + (centering == "rbc"), increasing=True)
+    kr = 0.75 * (1 - u[:, None] ** 2) * r
+    g = np.linalg.inv(r.T @ (m[:, None] * kr))
+    l0, hat = math.factorial(deriv) * kr @ g[deriv], r @ g @ kr.T
+    l1 = -math.factorial(deriv) * np.einsum("a,ja,jb,bc,ic->ij", g[deriv], kr, r, g, kr)
+    s2, third, e4 = m @ l0**2 * v, m @ l0**3 * skew * v**1.5, (kurtosis + 3) * v**2
+    with_l1 = (m * l0 * v) @ l1 @ (m * l0**2 * v)
+    omega4 = [
+        third**2 / s2**3 * (z**3 / 3 + 7 * z / 4 + s2 * z * (z**2 - 3) / 4),
+        m @ (l0 * np.diag(l1) * v) / s2 * -z * (z**2 - 3) / 2,
+        m @ l0**4 * (e4 - v**2) / s2**2 * z * (z**2 - 3) / 8,
+        -m @ (l0**2 * np.diag(hat) * v) / s2 * z * (z**2 - 1) / 2,
+        -(m * l0**3 * v) @ r @ g @ ((m * l0 * v) @ kr) / s2**2 * z * (z**2 - 1),
+        (m * l0**2) @ hat**2 @ (m * v) / s2 * z * (z**2 - 1) / 4,
+        (m * l0**2) @ (hat @ (m * l0 * v)) ** 2 / s2**2 * z * (z**2 - 1) / 2,
+        m @ l0**4 * e4 / s2**2 * -z * (z**2 - 3) / 24,
+        m @ l0**4 * v**2 / s2**2 * z * (z**2 - 1) / 4,
+        with_l1 / s2**2 * z * (z**2 - 3),
+        with_l1 / s2**2 * -z,
+        m @ (l0**2 * v) ** 2 / s2**2 * -z * (z**2 + 1) / 8,
+    ]
+    expected = {
+        "omega1": third / s2**1.5 * (2 * z**2 - 1) / 6,
+        "omega2": -(s2**-0.5),
+        "omega3": -z / 2,
+        "omega4": sum(omega4),
+        "omega5": -z / 2 / s2,
+        "omega6": third / s2**2 * z**3 / 3,
+    }
+    errors = {"density": f, "variance": v, "skewness": skew, "kurtosis": kurtosis}
+    found = theory.printed_edgeworth_terms(
+        z, "epa", p, deriv, boundary, centering=centering, **errors
+    )
+    assert {name: term / stats.norm.pdf(z) for name, term in found.items()} == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize("name", ["density", "variance"])
+def test_printed_terms_need_a_positive_density_and_variance(name):
+    with pytest.raises(ValueError, match="must be positive"):
+        theory.printed_edgeworth_terms(1.96, **{name: 0})
