@@ -155,3 +155,35 @@ def test_half_of_a_density_is_lost_at_a_hard_limit(centering, zeta):
     bias = probe.bias.mean * probe.bias.sd_of_estimate
     np.testing.assert_allclose(bias, [-0.25, 0, -0.25], atol=0.003)
     assert probe.zeta.tolist() == [0, zeta, 0]
+
+
+@pytest.mark.parametrize("kernel", SHAPES)
+def test_plug_ins_are_the_manuals(df, kernel):
+    def integral(function):
+        return integrate.quad(function, -1, 1)[0]
+
+    def width(curvature):
+        fourth = integral(lambda u: u**4 * curvature(u))
+        return (integral(lambda u: curvature(u) ** 2) / fourth**2) ** (1 / 9)
+
+    (main, curvature, _), x, n = SHAPES[kernel], df.z.to_numpy(), len(df)
+    h = {"epa": 2.34, "uni": 1.843}[kernel] * x.std(ddof=1) * n ** (-1 / 5)
+    b = 3.49 * width(curvature) / width(SHAPES["epa"][1]) * x.std(ddof=1) * n ** (-1 / 13)
+    points = np.quantile(x, np.linspace(0.1, 0.9, 30))
+    plain, corrected = (
+        np.array([summands(x, c, h, pilot, kernel).mean() for c in points]) for pilot in (np.inf, b)
+    )
+    bias, variance = (plain - corrected) / h**2, plain * integral(lambda u: main(u) ** 2)
+
+    def select(name):
+        return lpinf.kdbwselect("z", df, kernel=kernel, bwselect=name).to_frame()
+
+    np.testing.assert_allclose(select("imse-rot")[["h", "b"]].iloc[0], [h, b])
+    for name, (own_bias, own_variance) in {
+        "mse-dpi": (bias, variance),
+        "imse-dpi": (np.sqrt(np.mean(bias**2)), variance.mean()),
+    }.items():
+        found = select(name)
+        np.testing.assert_allclose(found.h, (own_variance / (4 * n * own_bias**2)) ** 0.2)
+        np.testing.assert_allclose(found.bias_constant, own_bias)
+        np.testing.assert_allclose(found.variance_constant, own_variance)
