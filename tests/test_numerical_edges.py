@@ -4,8 +4,9 @@ import dense
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
-from helpers import quiet
+from helpers import quiet, with_warnings
 from probe import Probe
+from scipy import linalg, optimize
 
 import lpinf
 from lpinf.bandwidth.error_curve import ErrorCurve
@@ -121,15 +122,75 @@ def test_predictions_carry_each_rows_own_controls(df):
 
 
 @quiet
-@pytest.mark.parametrize("heavy", [1e9, 1e13])
-def test_block_sums_give_way_where_one_weight_swamps_its_block(heavy, monkeypatch):
+@pytest.mark.parametrize(("heavy", "outside"), [(1e9, 1), (1e13, 1), (1e13, 1e28)])
+def test_block_sums_give_way_where_one_weight_swamps_its_block(heavy, outside, monkeypatch):
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 4000)
     data = {"x": x, "y": np.sin(3 * x) + rng.normal(size=4000), "w": np.ones(4000)}
-    data["w"][2100] = heavy
+    data["w"][[2100, -1]] = heavy, outside
 
     def predictions():
-        return lpinf.lprobust("y ~ x", data, 0.5, h=0.4, weights="w").predict([0.3, 0.5, 0.7])
+        return lpinf.lprobust("y ~ x", data, 0.5, h=0.4, weights="w").predict([0.3, 0.4, 0.55])
 
     by_blocks = predictions()
     monkeypatch.setattr(routes, "MIN_ROWS_FOR_BLOCKS", 10**9)
     np.testing.assert_allclose(by_blocks, predictions(), rtol=1e-9)
+
+
+@pytest.mark.parametrize("deriv", [0, 1, 3])
+@pytest.mark.parametrize(("factor", "warned"), [(29.5, False), (30.5, True)])
+def test_a_point_in_a_gap_is_flagged_where_noise_grows_thirtyfold(deriv, factor, warned):
+    """The yardstick is one row's worth of data spread evenly from the point to the farthest row."""
+
+    def near(gap):
+        return 2 * np.linspace(gap, 1, 40)
+
+    def amplification(gap):
+        w = dense.fit(near(gap) / 2, 0, 1, 4, "uni", 1.0).beta[deriv]
+        return np.sqrt(w @ w / linalg.invhilbert(5)[deriv, deriv])
+
+    x = np.r_[-50, near(optimize.brentq(lambda gap: amplification(gap) - factor, 0, 0.9))]
+    data = {"x": x, "y": np.r_[1e6, np.random.default_rng(0).normal(size=40)]}
+    options = {"h": 3, "p": 3, "deriv": deriv, "kernel": "uni"}
+    _, caught = with_warnings(lpinf.lprobust, "y ~ x", data, 0, **options)
+    assert [w.category for w in caught] == [lpinf.ExtrapolationWarning] * warned
+
+
+def test_a_covariance_may_allow_block_sums_for_low_degrees_alone():
+    class LinesOnly(lpinf.covariance.HC0):
+        def common_factor(self, nobs, n_params):
+            return 1.0 if n_params <= 2 else None
+
+    x, y = np.random.default_rng(0).uniform(size=(2, 900))
+    found = lpinf.lprobust("y ~ x", {"x": x, "y": y}, 0.5, h=0.6, vce=LinesOnly())
+    _, variance, _ = dense.estimate(x, y, [0.5], 0.6, 0.6, "rbc", vce="hc0")
+    np.testing.assert_allclose(found.bse**2, variance[0])
+
+
+@quiet
+def test_many_empty_windows_beside_a_full_one(df):
+    points = np.r_[5, np.linspace(30, 40, 400)]
+    found = lpinf.lprobust("y ~ x", df, points, h=6, bwcheck=None).params
+    value, _, _ = dense.estimate(df.x.to_numpy(), df.y.to_numpy(), [5], 6, 6, "rbc")
+    np.testing.assert_allclose(found, np.r_[value, np.full(400, np.nan)])
+
+
+@quiet
+def test_a_bandwidth_below_rounding_takes_the_rows_at_the_point(df):
+    df = df.assign(x=df.x.round())
+    frame = lpinf.lprobust("y ~ x", df, 5, p=0, h=1e-18, bwcheck=None).to_frame()
+    assert frame.N.item() == np.sum(df.x == 5)
+    assert frame.tau_us.item() == pytest.approx(df.y[df.x == 5].mean())
+
+
+def test_neighbours_on_a_grid_stay_tied_under_the_most_rounding():
+    grid, y = 1.5e6 + np.arange(1200.0), np.random.default_rng(0).normal(size=1200)
+    x = grid + np.resize([1, 0, -1, 0, 2, 0, 0, 0, 0, 0], 1200) * np.spacing(grid)
+    found = lpinf.lprobust("y ~ x", {"x": x, "y": y}, grid[600], h=50.5)
+    _, variance, _ = dense.estimate(grid, y, [grid[600]], 50.5, 50.5, "rbc")
+    np.testing.assert_allclose(found.bse**2, variance[0])
+
+
+@quiet
+def test_noise_free_y_with_a_control_has_no_covariance_at_all(df):
+    res = lpinf.lprobust("y ~ x + z", df.assign(y=df.x / 3 + df.z / 7), [2, 5], h=2)
+    assert (res.cov_params() == 0).all(axis=None)
