@@ -19,7 +19,7 @@ def best_bandwidths(problem, kind, tolerance=0.0, steps=2000):
     """Search a fine grid for the largest h whose error is as good as the least."""
     share, factor, indifference = CAUTIONS[kind]
     z, h = stats.norm.isf(problem.alpha / 2), np.geomspace(problem.narrowest, problem.cap, steps)
-    (error, dof), bias = problem.studentization(h), problem.bias(h)
+    (error, dof), bias = problem.studentization(h), problem.bias(h, cautious=True)
     students = stats.norm.pdf(z) * z * (z**2 + 1) / (2 * dof)
     small = share * np.maximum(abs(error), students) * (1 + (13 / dof) ** 3)
     large = stats.norm.pdf(z) * z * ((factor * bias.mean) ** 2 + bias.variance)
@@ -61,7 +61,7 @@ class PowerLaws:
     def studentization(self, h):
         return self.error_per_dof / (self.dof_per_h * h), self.dof_per_h * h
 
-    def bias(self, h):
+    def bias(self, h, cautious):
         """Return a bias of 0.6 B h^(4 - deriv) +- 0.8 of that, and a variance constant of 7."""
         sd = np.sqrt(7 / (self.nobs * h ** (1 + 2 * self.deriv)))
         ratio = self.points * h ** (4 - self.deriv) / sd

@@ -120,8 +120,8 @@ def normal_scores(n):
 )
 def test_estimated_bias_is_that_of_the_normal_density(centering, kernel, h, rho):
     x, points, probe = normal_scores(200_000), [0.0, 1.5], Probe(h)
-    options = {"bwselect": probe, "rho": rho, "kernel": kernel, "centering": centering}
-    res = lpinf.kdrobust("x", {"x": x}, points, **options)
+    options = {"rho": rho, "kernel": kernel, "centering": centering}
+    lpinf.kdrobust("x", {"x": x}, points, bwselect=probe, **options)
     # A b without end leaves no correction.
     b = h / rho if centering == "rbc" else np.inf
     terms = np.array([summands(x, c, h, b, kernel) for c in points])
@@ -129,17 +129,19 @@ def test_estimated_bias_is_that_of_the_normal_density(centering, kernel, h, rho)
     assert (abs(bias / sd) > 1).all()
     np.testing.assert_allclose(probe.bias.sd_of_estimate, sd, rtol=0.01)
     np.testing.assert_allclose(probe.bias.mean, bias / sd, rtol=0.05)
-    ratio = res.coverage_error().bias_ratio
-    assert (np.sign(ratio) == np.sign(bias)).all()
-    assert (abs(ratio) > 0.9 * abs(bias / sd)).all()
+    # The flexible prior, which verdicts use, shrinks more, but must allow for the truth.
+    probe = Probe(h, cautious=False)
+    res = lpinf.kdrobust("x", {"x": x}, points, bwselect=probe, **options)
+    assert (abs(probe.bias.mean - bias / sd) < 3 * probe.bias.variance**0.5).all()
+    np.testing.assert_allclose(res.coverage_error().bias_ratio ** 2, probe.bias.mean_square)
 
 
 @pytest.mark.parametrize("kernel", SHAPES)
 def test_studentization_is_that_of_a_mean_of_the_summands(kernel):
-    n, points, probe, z = 2000, [0.0, 1.3], Probe(0.3), stats.norm.ppf(0.975)
+    n, points, probe, z = 20_000, [0.0, 1.3], Probe(0.3), stats.norm.ppf(0.975)
     x = normal_scores(n)
     res = lpinf.kdrobust("x", {"x": x}, points, bwselect=probe, rho=0.8, kernel=kernel)
-    terms = np.array([summands(normal_scores(100 * n), c, 0.3, 0.375, kernel) for c in points])
+    terms = np.array([summands(normal_scores(10 * n), c, 0.3, 0.375, kernel) for c in points])
     skew, kurtosis = stats.skew(terms, axis=1), stats.kurtosis(terms, axis=1)
     # Hall (1992), The Bootstrap and Edgeworth Expansion, q2 for the Studentized mean.
     q2 = z * (kurtosis * (z**2 - 3) / 12 - skew**2 * (z**4 + 2 * z**2 - 3) / 18 - (z**2 + 3) / 4)

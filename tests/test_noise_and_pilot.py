@@ -14,7 +14,7 @@ from scipy import interpolate, special, stats
 
 import lpinf
 from lpinf.coverage.noise import estimate_noise
-from lpinf.coverage.pilot import SplineBasis
+from lpinf.coverage.splines import SplineBasis
 from lpinf.smoothing.sample import Sample
 
 
