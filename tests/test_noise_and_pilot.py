@@ -10,9 +10,10 @@ import dense
 import numpy as np
 import pytest
 from probe import Probe
-from scipy import interpolate, special, stats
+from scipy import interpolate, linalg, special, stats
 
 import lpinf
+from lpinf.coverage.dependence import estimate_dependence
 from lpinf.coverage.noise import estimate_noise
 from lpinf.coverage.splines import SplineBasis
 from lpinf.smoothing.sample import Sample
@@ -140,68 +141,107 @@ def splines(x, degree):
     return interpolate.BSpline(knots, np.eye(len(knots) - degree - 1), degree)
 
 
-def slow_posterior(basis, x, y, variance, functionals):
-    """Return the mean and variance of linear functions of the curve, for y in units of the noise.
+def matern(r, order):
+    r = np.maximum(np.sqrt(2 * order) * r, 1e-12)
+    return 2 ** (1 - order) / special.gamma(order) * r**order * special.kv(order, r)
+
+
+def components(basis, cautious):
+    """Yield the weight and the correlation of each of a prior's Gaussian processes."""
+    size, step = len(basis.c), 2 / (len(basis.c) - basis.k)
+    places = step * (np.arange(size) - np.arange(size).mean())
+    apart = abs(places[:, None] - places)
+    if cautious:
+        for scale in np.geomspace(step, 0.28, round(2 * math.log2(0.28 / step)) + 1):
+            coarse, fine = (np.exp(-((apart / length) ** 2) / 2) for length in (scale, scale / 2.6))
+            yield scale**0.5, coarse + 0.01 * fine
+        return
+    for scale in 0.07 * 2 ** np.arange(6):
+        yield 1, matern(apart / scale, 1.5)
+        yield 1, np.exp(-((apart / scale) ** 2) / 2)
+    for scale, tilt in itertools.product(0.1 * 2 ** np.arange(5), (-1.5, 1.5)):
+        yield 1, matern(apart / scale, 2.5) * np.outer(np.exp(tilt * places), np.exp(tilt * places))
+
+
+def slow_posterior(basis, x, y, noise, functionals, cautious):
+    """Return the mean and covariance of linear functions of the curve, for y in noise units.
 
     This is universal kriging under each prior, averaged by restricted likelihood.
     """
-    design, size = basis(x), basis.c.shape[0]
-    line = np.column_stack([np.ones(len(x)), x])
-    everywhere = np.linspace(basis.t[basis.k], basis.t[size], 5000)
-    of_line = (
-        functionals @ np.linalg.lstsq(basis(everywhere), everywhere[:, None] ** [0, 1], None)[0]
-    )
-    step = 2 / (size - basis.k)
-    apart = step * (np.arange(size)[:, None] - np.arange(size))
-    left = y - np.polyval(np.polyfit(x, y, 1, w=variance**-0.5), x)
-    most = max(100, 10 * np.sqrt(np.average(left**2, weights=1 / variance)))
-    amplitudes = 0.45 * 2 ** (np.arange(math.ceil(2 * math.log2(most / 0.45)) + 1) / 2)
-    scales = np.geomspace(step, 0.28, round(2 * math.log2(0.28 / step)) + 1)
-    means, variances, evidence = [], [], []
-    for scale, amplitude in itertools.product(scales, amplitudes):
-        coarse, fine = (np.exp(-((apart / length) ** 2) / 2) for length in (scale, scale / 2.6))
-        prior = amplitude**2 * (coarse + 0.01 * fine)
-        system = np.block(
-            [[design @ prior @ design.T + np.diag(variance), line], [line.T, np.zeros((2, 2))]]
-        )
-        right, data = np.vstack([design @ prior @ functionals.T, of_line.T]), np.r_[y, 0, 0]
+    design, line = basis(x), x[:, None] ** [0, 1]
+    everywhere = np.linspace(basis.t[basis.k], basis.t[len(basis.c)], 5000)
+    of_line = np.linalg.lstsq(basis(everywhere), everywhere[:, None] ** [0, 1], rcond=None)[0]
+    left = y - np.polyval(np.polyfit(x, y, 1, w=np.diag(noise) ** -0.5), x)
+    most = max(100, 10 * np.sqrt(np.average(left**2, weights=1 / np.diag(noise))))
+    least = 0.45 if cautious else 0.02
+    amplitudes = least * 2 ** (np.arange(math.ceil(2 * math.log2(most / least)) + 1) / 2)
+    means, covariances, evidence, data = [], [], [], np.r_[y, 0, 0]
+    for (weight, correlation), amplitude in itertools.product(
+        components(basis, cautious), amplitudes
+    ):
+        prior = amplitude**2 * correlation
+        system = np.block([[design @ prior @ design.T + noise, line], [line.T, np.zeros((2, 2))]])
+        right = np.vstack([design @ prior, of_line.T]) @ functionals.T
         solved = np.linalg.solve(system, np.column_stack([right, data]))
         means.append(data @ solved[:, :-1])
-        variances.append(np.diag(functionals @ prior @ functionals.T - right.T @ solved[:, :-1]))
-        evidence.append((np.log(scale) - np.linalg.slogdet(system)[1] - data @ solved[:, -1]) / 2)
+        covariances.append(functionals @ prior @ functionals.T - right.T @ solved[:, :-1])
+        evidence.append(np.log(weight) - (np.linalg.slogdet(system)[1] + data @ solved[:, -1]) / 2)
     shares = special.softmax(evidence)
-    mean = shares @ means
-    return mean, shares @ (variances + (means - mean) ** 2)
+    between = np.cov(means, rowvar=False, aweights=shares, ddof=0)
+    return shares @ means, np.tensordot(shares, covariances, 1) + between
 
 
 @pytest.mark.parametrize(
-    ("p", "deriv", "centering", "signal"),
-    [(1, 0, "rbc", 0), (1, 0, "us", 1), (3, 2, "rbc", 4)],
+    ("p", "deriv", "centering", "signal", "cautious", "cluster"),
+    [
+        (1, 0, "rbc", 0, True, None),
+        (1, 0, "us", 1, True, "g"),
+        (3, 2, "rbc", 4, True, None),
+        (1, 0, "us", 0, False, None),
+        (2, 1, "rbc", 2, False, None),
+        (1, 0, "rbc", 1, False, "g"),
+    ],
 )
-def test_bias_is_its_posterior_under_the_pilot(p, deriv, centering, signal):
-    rng, points, probe = np.random.default_rng(0), [0.2, 2.0, 4.0], Probe(1.5)
+def test_bias_is_its_posterior_under_the_pilot(p, deriv, centering, signal, cautious, cluster):
+    rng, points, probe = np.random.default_rng(0), [0.2, 2.0, 4.0], Probe(1.5, cautious)
     x, weights = np.sort(6 * rng.beta(1.2, 2, 120)), rng.uniform(0.5, 1.5, 120)
-    y = 3 * x + signal * np.sin(2 * x) + rng.normal(size=120) * (1 + x) / 5
+    g = rng.integers(0, 15, 120)
+    errors = rng.normal(size=120) + rng.normal(size=15)[g] * (cluster is not None)
+    y = 3 * x + signal * np.sin(2 * x) + errors * (1 + x) / 5
     options = {"p": p, "deriv": deriv, "weights": weights}
-    call = {"bwselect": probe, "centering": centering, "rho": 0.8}
-    lpinf.lprobust("y ~ x", {"x": x, "y": y}, points, **call, **options)
+    call = {"bwselect": probe, "centering": centering, "rho": 0.8, "cluster": cluster}
+    res = lpinf.lprobust("y ~ x", {"x": x, "y": y, "g": g}, points, **call, **options)
 
     sites, at_sites, _, _ = slow_noise(x, y)
-    variance, basis = np.interp(x, sites, at_sites), splines(x, max(5, p + 3))
-    functionals, sd = [], []
-    for c in points:
+    sd, basis = np.interp(x, sites, at_sites) ** 0.5, splines(x, max(5, p + 3))
+    own, shared = estimate_dependence(res._estimator.sample, not cautious, serial=False)
+    assert (shared > 0) == (cluster is not None and not cautious)
+    w = np.zeros((len(points), len(x)))
+    for row, c in enumerate(points):
         inside, parts = dense.estimator(x, c, 1.5, 1.5 / 0.8, **options)
-        w = parts[centering][0]
-        functionals.append(w @ basis(x[inside]) - basis(c, deriv))
-        sd.append(np.sqrt(w**2 @ variance[inside]))
+        w[row, inside] = parts[centering][0]
     # The unit of the noise is its geometric mean over the rows; the bins' sizes differ by one.
     unit = stats.gmean(at_sites, weights=np.diff(np.arange(8) * 120 // 7)) ** 0.5
-    effective = variance * np.mean(weights**2) / (weights * weights.mean()) / unit**2
-    ratios = np.array(functionals) * unit / np.array(sd)[:, None]
-    mean, spread = slow_posterior(basis, x, y / unit, effective, ratios)
-    np.testing.assert_allclose(probe.bias.sd_of_estimate, sd)
-    np.testing.assert_allclose([probe.bias.mean, probe.bias.variance], [mean, spread], rtol=1e-4)
-    np.testing.assert_allclose(probe.bias.mean_square, mean**2 + spread, rtol=1e-4)
+    # The pilot is a weighted fit, in which a row's variance is that of Kish's effective size.
+    scale = np.sqrt(weights * weights.mean() / np.mean(weights**2))
+    pairs = (g[:, None] == g) * np.outer(scale, scale) - np.eye(120)
+    # Of the clusters' errors, it sees only what falls in the span of the splines.
+    span = linalg.orth(basis(x) * (scale / sd)[:, None], rcond=1e-6)
+    pairs = span @ span.T @ pairs @ span @ span.T
+    noise = (own * np.eye(120) + shared * pairs) * np.outer(sd / scale, sd / scale) / unit**2
+    functionals = unit * (w @ basis(x) - basis(points, deriv))
+    mean, covariance = slow_posterior(basis, x, y / unit, noise, functionals, cautious)
+    found, rtol = probe.bias.sd_of_estimate, 1e-4
+    np.testing.assert_allclose(probe.bias.mean * found, mean, rtol=rtol)
+    np.testing.assert_allclose(probe.bias.variance * found**2, np.diag(covariance), rtol=rtol)
+    # The clusters' part is taken on the span of the splines, which is nearly that of the weights.
+    together = np.maximum(np.diag((w * sd) @ ((g[:, None] == g) - np.eye(120)) @ (w * sd).T), 0)
+    expected = own * w**2 @ sd**2 + shared * together
+    np.testing.assert_allclose(found**2, expected, rtol=0.02 if shared else 1e-7)
+    if not cautious:
+        np.testing.assert_allclose(
+            res._fit.estimates.bias_covariance(centering), covariance, rtol=rtol
+        )
 
 
 def test_a_densitys_bias_is_its_posterior_under_a_pilot_for_the_histogram():
@@ -223,9 +263,10 @@ def test_a_densitys_bias_is_its_posterior_under_a_pilot_for_the_histogram():
         basis,
         (edges[1:] + edges[:-1]) / 2,
         counts / exposure / unit,
-        variance / unit**2,
+        np.diag(variance) / unit**2,
         unit * (smoothed / 1000 - basis(points)),
+        cautious=True,
     )
     sd = probe.bias.sd_of_estimate
     np.testing.assert_allclose(probe.bias.mean * sd, mean, rtol=1e-3)
-    np.testing.assert_allclose(probe.bias.variance * sd**2, spread, rtol=1e-3)
+    np.testing.assert_allclose(probe.bias.variance * sd**2, np.diag(spread), rtol=1e-3)
