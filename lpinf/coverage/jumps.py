@@ -59,13 +59,18 @@ def _scan(sample: Sample, p: int, serial: bool) -> list[Jump]:
     bar = np.log(tuning.JUMP_ODDS * len(places))
     while len(found) < _MOST_JUMPS and evidence.max() > bar:
         best = int(evidence.argmax())
+        # The step's own weights, net of the splines, show what outliers and clusters add.
+        step = ones * (np.arange(len(ones)) >= places[best])
+        step -= design @ (posterior.covariance @ with_design[best])
+        residuals = y - design @ posterior.mean - sizes[best] * step
+        step /= np.linalg.norm(step)
+        inflation = max(step**2 @ residuals**2, 1)
         if shared:
-            # The step's own weights, net of the splines, say what clusters add to its variance.
-            step = ones * (np.arange(len(ones)) >= places[best])
-            step -= design @ (posterior.covariance @ with_design[best])
-            pairs = np.sum((cluster_loadings(sample, p) @ step) ** 2) / (step @ step) - 1
-            if evidence[best] <= bar * (1 + shared / own * max(pairs, 0)):
-                break
+            inflation += (
+                shared / own * max(np.sum((cluster_loadings(sample, p) @ step) ** 2) - 1, 0)
+            )
+        if evidence[best] <= bar * inflation:
+            break
         # The splines ring beside a jump, and a step there has some odds too.
         near = np.abs(rows[places] - rows[places[best]]) < sample.n / 8
         likely = np.flatnonzero(near & (evidence > evidence[best] - _PLAUSIBLE))

@@ -43,9 +43,11 @@ BANDWIDTH_SMOOTHING = 0.12
 
 # The calibrated interval allows for this multiple of the bias's posterior variance: real curves
 # have heavier tails than the prior, and the allowance is added in squares.
-DOUBT_WEIGHT = 1.5
+DOUBT_WEIGHT = 1.6
 # A bias that is only just visible has been shrunk most, and its square counts this much extra.
 SHRINKAGE_WEIGHT = 4.0
+# A sample understates the skewness of heavy-tailed errors, so it is scaled up by this.
+SKEWNESS_WEIGHT = 1.3
 # The noise model's variance is worth this many degrees of freedom beside the window's own, and
 # never more than half, so that the interval stays valid where the model is wrong.
 MODEL_DOF = 60.0
@@ -76,9 +78,14 @@ TOLERANCE = 0.05
 EVIDENCE = 1.0
 # Samples understate their skewness just when it makes an interval miss, so the expansion sees too
 # little of the harm. An estimate this skewed is `uncertain`; the calibrated interval bears more.
-PLAIN_SKEWNESS, CALIBRATED_SKEWNESS = 0.3, 0.9
+PLAIN_SKEWNESS, CALIBRATED_SKEWNESS = 0.25, 0.7
 # A gap is this share of the range of x, or wider than the window's reach, and is this many times
 # the median distance between values of x.
 GAP_SHARE, GAP_SPACINGS = 1 / 3, 10.0
 # A jump is named at these odds, from even odds of one anywhere, with this many rows on each side.
 JUMP_ODDS, JUMP_ROWS = 20.0, 12
+# The share of the bias's posterior variance that counts. The prior has heavy tails, so in most
+# samples the bias is smaller than its root mean square.
+DOUBT_IN_VERDICTS = 0.6
+# Skewed errors mislead through too small a standard error: not one this many times the model's.
+AMPLE = 1.25

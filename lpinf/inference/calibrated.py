@@ -42,7 +42,7 @@ class Calibrated(Intervals):
             se=np.sqrt(estimates.variance[centering]),
             dof=dof if use_t else None,
             steadied=np.sqrt(variance),
-            skewness=bias.skewness,
+            skewness=tuning.SKEWNESS_WEIGHT * bias.skewness,
             bias_mean=bias.mean * sd,
             bias_variance=bias.variance * sd**2,
             bias_covariance=partial(estimates.bias_covariance, centering),

@@ -76,16 +76,22 @@ def diagnose(estimates: Estimates, centering: str, intervals: Intervals, alpha: 
         return studentized * coverage / np.maximum(unbiased, 1e-300)
 
     # Averaged over the posterior, an uncertain bias acts as extra noise in the estimate.
-    biased = with_bias(bias.mean, np.sqrt(1 + bias.variance))
+    spread = np.sqrt(1 + tuning.DOUBT_IN_VERDICTS * bias.variance)
+    biased = with_bias(bias.mean, spread)
     predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
-    fails = ~(predicted >= level - tuning.TOLERANCE)
+    # That is over all samples. In this one, the standard error may be more than large enough.
+    ample = se > bias.sd_of_estimate
+    reach = critical * se / np.where(bias.sd_of_estimate > 0, bias.sd_of_estimate, np.nan)
+    as_it_is = _t_coverage(reach / spread, np.full(len(se), np.inf), bias.mean / spread)
+    fails = ~(np.fmax(predicted, as_it_is * ample) >= level - tuning.TOLERANCE)
     costs = studentized - with_bias(bias.mean, 1.0) > tuning.TOLERANCE
     shown = fails & costs & (bias.mean**2 > tuning.EVIDENCE**2 * bias.variance)
     doubts = {
         "jump": ~np.isnan(jump),
         "gap": estimates.in_gap,
         "bias": shown,
-        "skewness": np.abs(bias.skewness) > intervals.most_skewness,
+        "skewness": (np.abs(bias.skewness) > intervals.most_skewness)
+        & ~(se > tuning.AMPLE * bias.sd_of_estimate),
         "possible bias": fails & (studentized - biased > level - studentized),
         "window": fails,
     }

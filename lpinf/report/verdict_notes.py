@@ -25,23 +25,15 @@ _CALIBRATED = (
 
 def _advice(fit: Fit[Estimates], reasons: set[str]) -> str:
     """Return the change of arguments that removes these doubts, if there is one."""
-    settings = fit.about.settings
-    if reasons == {"window"} or settings.interval == "calibrated":
-        return (
-            " use_t=True allows for a small window."
-            if "window" in reasons and not settings.use_t
-            else ""
-        )
-    if fit.selector not in ("manual", "adaptive", "ce-dpi"):
-        return f" Try bwselect={fit.about.safe_selector!r}."
-    if fit.about.safe_selector == "adaptive":
+    settings, safe = fit.about.settings, fit.about.safe_selector
+    if settings.interval == "calibrated":
+        return " Try use_t=True." if "window" in reasons and not settings.use_t else ""
+    if safe == "adaptive" and fit.selector in ("manual", "adaptive", "ce-dpi"):
         # Keep the bandwidth that the user chose, and mend the interval.
         return " Try interval='calibrated'" + ("." if settings.use_t else ", with use_t=True.")
-    return (
-        f" Try bwselect={fit.about.safe_selector!r} in place of h."
-        if fit.selector == "manual"
-        else ""
-    )
+    if fit.selector == safe:
+        return ""
+    return f" Try bwselect={safe!r}" + (" in place of h." if settings.h is not None else ".")
 
 
 def _rough_label(fit: Fit[Estimates], place: float) -> str:
