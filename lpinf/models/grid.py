@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from lpinf._types import Floats
+from lpinf._types import Floats, Ints
 from lpinf.data.axis import Axis
 from lpinf.smoothing.sample import Sample
 
@@ -17,35 +17,48 @@ _TAIL_SHARE, _TAIL_ROWS = 0.01, 4
 
 def quantile_grid(sample: Sample, low: float, high: float, count: int, axis: Axis) -> Floats:
     """Return distinct points near evenly spaced quantiles of the rows from `low` to `high`."""
-    x = sample.x[np.searchsorted(sample.x, low) : np.searchsorted(sample.x, high, "right")]
-    values = sample.values[(sample.values >= low) & (sample.values <= high)]
+    inside = (sample.values >= low) & (sample.values <= high)
+    values, counts = sample.values[inside], sample.counts[inside]
     if len(values) <= count:
         return values
-    tail = min(max(int(_TAIL_SHARE * len(x)), _TAIL_ROWS), (len(x) - count) // 2)
-    first, last = np.searchsorted(values, x[[tail, -1 - tail]])
-    if last - first + 1 < count:
-        first, last = 0, len(values) - 1
-    ranks = np.linspace(tail, len(x) - 1 - tail, count) if count > 1 else np.array([len(x) // 2])
-    # Where ties would repeat a point, it moves on to the next value of x.
-    places, steps = np.searchsorted(values, x[np.round(ranks).astype(np.intp)]), np.arange(count)
-    places = np.minimum(np.maximum.accumulate(places - steps), last + 1 - count) + steps
+    places = _even_places(counts, count)
     points = values[places]
 
-    # A point may move halfway to its neighbours, but not into a gap between two values of x.
-    gaps = np.diff(points) if count > 1 else np.array([sample.iqr / 4])
-    room = 0.49 * np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
-    spacing = np.diff(values)
-    below, above = spacing[np.maximum(places - 1, 0)], spacing[np.minimum(places, len(spacing) - 1)]
-    is_heap = np.searchsorted(x, points, "right") - np.searchsorted(x, points) > len(x) / (
-        2 * count
+    # A point may move nearly halfway to its neighbours, unless many rows share its very value.
+    gaps = np.diff(points, prepend=-np.inf, append=np.inf)
+    room = np.minimum(0.49 * np.minimum(gaps[:-1], gaps[1:]), (sample.iqr or sample.sd) / 8)
+    spacing = np.diff(values, prepend=-np.inf, append=np.inf)
+    is_heap = counts[places] > max(counts.sum() / (2 * count), 1)
+    room = np.where(
+        is_heap, np.minimum(room, np.minimum(spacing[places], spacing[places + 1]) / 20), room
     )
-    room = np.where(is_heap, np.minimum(room, np.minimum(below, above) / 20), room)
     pending = room > 0
     for rounded in _roundings(points, room[pending], axis):
         fits = pending & (np.abs(rounded - points) <= room) & (rounded >= low) & (rounded <= high)
         points, pending = np.where(fits, rounded, points), pending & ~fits
     found: Floats = points
     return found
+
+
+def _even_places(counts: Ints, count: int) -> Ints:
+    """Return distinct cells at even steps in rank, short of the tails."""
+    ends = np.cumsum(counts)
+    tail = max(int(_TAIL_SHARE * ends[-1]), _TAIL_ROWS)
+    first, last = np.searchsorted(ends, [tail, ends[-1] - 1 - tail], "right")
+    if last - first + 1 < count:
+        first, last = 0, len(counts) - 1
+    # A heap of ties takes one point, and leaves its other steps to the rest.
+    sizes = counts[first : last + 1].astype(float)
+    for _ in range(20):
+        sizes = np.minimum(sizes, sizes.sum() / count)
+    middles = np.cumsum(sizes) - sizes / 2
+    ranks = np.linspace(middles[0], middles[-1], count) if count > 1 else [sizes.sum() / 2]
+    places = first + np.round(np.interp(ranks, middles, np.arange(len(sizes))) + 1e-6).astype(
+        np.intp
+    )
+    steps = np.arange(count)
+    distinct: Ints = np.minimum(np.maximum.accumulate(places - steps), last + 1 - count) + steps
+    return distinct
 
 
 def _roundings(points: Floats, room: Floats, axis: Axis) -> Iterator[Floats]:
