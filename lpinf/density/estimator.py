@@ -57,8 +57,7 @@ class Density(Estimator):
     @cached_property
     def total_weight(self) -> FewParameters:
         """The estimate's denominator: through it, rows outside the window have scores too."""
-        weights = np.ones(self.sample.n) if self.sample.weights is None else self.sample.weights
-        return FewParameters(summation_of(self.sample), self._scale * weights[None])
+        return FewParameters(summation_of(self.sample), self._scale * self.sample.row_weights[None])
 
     def _scores(
         self, windows: Windows, h: Floats, b: Floats, centering: str

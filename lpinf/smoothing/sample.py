@@ -97,6 +97,11 @@ class Sample:
         return len(self.x)
 
     @property
+    def row_weights(self) -> Floats:
+        """The weights, which sum to n; without any, ones."""
+        return np.ones(self.n) if self.weights is None else self.weights
+
+    @property
     def n_units(self) -> int:
         """The number of independent units: the clusters that have rows, or else the rows."""
         clusters = self.clusters
