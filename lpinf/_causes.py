@@ -28,6 +28,7 @@ class Cause(Enum):
     SINGLE_CLUSTER = auto()
     PSEUDO_INVERSE = auto()
     ONE_WAY = auto()
+    OWN_EFFECT = auto()
     DENSITY_BOUNDARY = auto()
     DENSITY_TIES = auto()
 

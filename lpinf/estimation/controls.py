@@ -1,187 +1,216 @@
-"""The partially linear model y = mu(x) + gamma'z + error."""
+"""The linear part of y = mu(x) + gamma'z + effects + error, and its share in the standard errors.
+
+An *offset* has a row for each point: its controls, measured from their means, and then its level
+of each absorbed effect, or -1 for the mean effect.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from lpinf._types import Floats
-from lpinf.bandwidth.plugin import imse_dpi
+from lpinf._types import Floats, Ints, Mask
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.leverage import FULL_LEVERAGE
-from lpinf.covariance.protocol import BaseCovariance, summation_for
-from lpinf.estimation.shared import FewParameters
-from lpinf.smoothing.centering import Smoother, coefficient_sum
-from lpinf.smoothing.fit import LocalFit, whole_sample_fit
-from lpinf.smoothing.routes import Summand, over_windows
+from lpinf.covariance.protocol import summation_for
+from lpinf.estimation.absorbing import AbsorbedError
+from lpinf.estimation.effects import Dummies, Effect
+from lpinf.estimation.jackknife import curve_basis, leverage_free_residuals
+from lpinf.estimation.nesting import cohesion, dummy_sets, lone_coefficients
+from lpinf.estimation.partialling import Partialled, partial_out
+from lpinf.estimation.shared import FewParameters, SharedError
 from lpinf.smoothing.sample import Sample
-from lpinf.smoothing.spans import bandwidth_floor, widen_to_identify
-from lpinf.smoothing.windows import BlockWindows, Named, Windows
 
-# A control with less than this share of its variance left is collinear with what explains it.
-_COLLINEAR = 1e-10
+# Effects count as drawn with the clusters if their `cohesion` is above this.
+_MOSTLY_NESTED = 0.5
+# The leverage of absorbed effects takes time in proportion to the square of the rows.
+_MOST_ROWS_FOR_LEVERAGE = 30_000
+
+
+class Drawn(NamedTuple):
+    """Effects drawn with the clusters: a set of dummies, or the absorbed effect at `place`."""
+
+    place: int | None
+    at_rows: Floats
+    # The degrees of freedom that the clusters account for; 0 unless it is wholly nested.
+    nested_dof: int
 
 
 @dataclass(frozen=True)
 class Controls:
-    """The controls, measured from where mu is reported, and their coefficients."""
+    """The controls, measured from where mu is reported, with their coefficients and any effects."""
 
     columns: Floats
     gamma: Floats
-    error: FewParameters
+    # The influence on gamma, and then on the mean of each of the `drawn` effects.
+    few: FewParameters
+    absorbed: AbsorbedError | None
+    drawn: list[Drawn]
+    # The coefficients that rest on a single row or cluster.
+    lone: Mask
     dof: float
-    # Residuals are too small by the degrees of freedom that gamma used; this makes up for it.
+    # A local fit's residuals are too small by what the controls took: times this, plus that.
     inflation: float
+    correction: Floats
+    # The linear part at each row.
+    fitted: Floats
+
+    @property
+    def error(self) -> SharedError:
+        """The error on which the estimates at all points depend."""
+        return self.absorbed or self.few
 
     @cached_property
     def covariance(self) -> Floats:
-        """The covariance matrix of gamma."""
-        return self.error.summation.covariance(self.error.products)
+        """The covariance matrix of gamma, with NaN for the `lone` coefficients."""
+        known, matrix = np.flatnonzero(~self.lone), np.full((len(self.gamma),) * 2, np.nan)
+        products = self.few.products[:, known[:, None], known]
+        matrix[np.ix_(known, known)] = self.few.summation.covariance(products)
+        return matrix
+
+    def _levels(self, offset: Floats) -> Ints:
+        return offset[:, len(self.gamma) :].astype(np.intp)
+
+    def shift(self, offset: Floats) -> Floats:
+        """Return the linear part at some offsets."""
+        shift: Floats = offset[:, : len(self.gamma)] @ self.gamma
+        return shift if self.absorbed is None else shift + self.absorbed.at(self._levels(offset))
+
+    def _at_own_effect(self, offset: Floats) -> Mask:
+        """Tell, for each offset and each of the `drawn` effects, whether it names a level."""
+        own = np.ones((len(offset), len(self.drawn)), dtype=bool)
+        for column, effect in zip(own.T, self.drawn, strict=True):
+            if effect.place is not None:
+                column[:] = self._levels(offset)[:, effect.place] >= 0
+            elif self.absorbed is not None:
+                column[:] = offset[:, : len(self.gamma)].any(axis=1)
+        return own
+
+    def names_a_cluster(self, offset: Floats) -> Mask:
+        """Tell which offsets include the effect of a single cluster."""
+        return np.asarray(self._at_own_effect(offset).any(axis=1))
+
+    def loading(
+        self, weights: scipy.sparse.csr_matrix, is_level: bool, offset: Floats | None
+    ) -> Floats:
+        """Return how much estimates with these weights on y fall as `error`'s parameters rise."""
+        on_gamma = weights @ self.columns
+        on_means = np.full((len(on_gamma), len(self.drawn)), -float(is_level))
+        if offset is not None:
+            on_gamma -= offset[:, : len(self.gamma)]
+            on_means[self._at_own_effect(offset)] = 0
+        loading: Floats = np.hstack([on_gamma, on_means])
+        if self.absorbed is not None:
+            dummies = self.absorbed.absorber.dummies
+            on_levels = weights @ dummies.matrix
+            if offset is not None:
+                on_levels = on_levels - dummies.of_levels(self._levels(offset))
+            loading = scipy.sparse.hstack([scipy.sparse.csr_matrix(loading), on_levels], "csr")
+        return loading
 
 
-def _weights(sample: Sample) -> Floats:
-    return np.ones(sample.n) if sample.weights is None else sample.weights
+def _drawn_effects(
+    sample: Sample, columns: Floats, gamma: Floats, effects: Sequence[Effect], values: list[Floats]
+) -> list[Drawn]:
+    """Return the effects, absorbed or written as dummies, that mostly lie within the clusters."""
+    if sample.clusters is None:
+        return []
+    candidates: list[tuple[int | None, Ints, Floats]] = [
+        (None, codes, columns[:, own] @ gamma[own]) for own, codes in dummy_sets(columns)
+    ]
+    candidates += [(k, one.codes, values[k][one.codes]) for k, one in enumerate(effects)]
+    found = []
+    for place, codes, at_rows in candidates:
+        together = cohesion(codes, sample)
+        if together > _MOSTLY_NESTED:
+            centred = at_rows - sample.row_weights @ at_rows / sample.n
+            nested_dof = int(np.count_nonzero(np.bincount(codes))) - 1 if together == 1 else 0
+            found.append(Drawn(place, centred, nested_dof))
+    return found
 
 
-def _gram(columns: Floats, weights: Floats) -> Floats:
-    scaled = columns * np.sqrt(weights)[:, None]
-    return scaled.T @ scaled
-
-
-def _check_rank(gram: Floats, names: Sequence[str], x_name: str) -> None:
-    """Refuse the first control that x and the controls before it explain; all have variance 1."""
-    root = np.zeros_like(gram)
-    for k, name in enumerate(names):
-        known = (
-            scipy.linalg.solve_triangular(root[:k, :k], gram[:k, k], lower=True)
-            if k
-            else root[0, :0]
+def _leverage(fit: Partialled) -> Floats:
+    if fit.absorber is None:
+        return fit.leverage
+    if len(fit.leverage) > _MOST_ROWS_FOR_LEVERAGE:
+        raise ValueError(
+            f"HC2 and HC3 need each row's leverage in the absorbed effects, which is limited to "
+            f"{_MOST_ROWS_FOR_LEVERAGE:,} rows. Use vce='hc1', or cluster=."
         )
-        left = gram[k, k] - known @ known
-        if left <= _COLLINEAR:
-            partners = []
-            if gram[k, k] > _COLLINEAR:
-                loadings = np.abs(scipy.linalg.solve_triangular(root[:k, :k].T, known))
-                partners = [
-                    repr(names[int(j)]) for j in np.flatnonzero(loadings > 1e-4 * loadings.max())
-                ]
-            listed = ", ".join(partners[:5]) + (" and others" if len(partners) > 5 else "")
-            cause = (
-                f"with {listed} (and the curve in {x_name})"
-                if partners
-                else f"with the curve in {x_name}, which takes in every smooth function of it"
-            )
-            raise ValueError(f"The control {name!r} is collinear {cause}. Leave it out.")
-        root[k, :k], root[k, k] = known, np.sqrt(left)
+    return fit.leverage + fit.absorber.leverage()
 
 
-def _smoothing_residuals(
-    sample: Sample, smoother: Smoother, columns: Floats, h: float, bwcheck: int | None
-) -> tuple[Floats, Floats]:
-    """Return each column less its local polynomial fit at every row, and the rows' leverage."""
-    kernel, p, points = smoother.kernel, smoother.p, sample.values
-    widths = np.maximum(h, bandwidth_floor(sample, points, bwcheck))
-    widths = widen_to_identify(sample, kernel, points, widths, p)
-    weights = _weights(sample)
-    weighted = columns * weights[:, None]
-    with_nodes: list[Floats] = []
-
-    def compute(windows: Windows) -> Named:
-        fit = LocalFit(windows, kernel, widths[windows.index], p)
-        values = coefficient_sum(fit, p, 0, 1.0).equivalent_kernel
-        masses = weighted
-        if isinstance(windows, BlockWindows):
-            if not with_nodes:
-                nodes = windows.tree.compress(weighted).reshape(-1, weighted.shape[1])
-                with_nodes.append(np.vstack([weighted, nodes]))
-            masses = with_nodes[0]
-        leverage = fit.centre_weight(p) * kernel(np.zeros(1))
-        return {"fitted": windows.operator(values) @ masses, "leverage": leverage}
-
-    found = over_windows(sample, kernel, points, [widths], compute, Summand(2 * p))
-    cells = sample.cell_of(np.arange(sample.n))
-    return columns - found["fitted"][cells], found["leverage"][cells] * weights
+def _adjustments(
+    sample: Sample, settings: Settings, columns: Floats, fit: Partialled, k: int
+) -> tuple[Floats, float, Floats]:
+    """Return the adjusted residuals, and the `inflation` and `correction` for k parameters."""
+    covariance, p, n, n_units = settings.covariance, settings.smoother.p, sample.n, sample.n_units
+    power, residuals = covariance.leverage_power, fit.residuals
+    if power and covariance.pseudo_inverse and sample.clusters is not None:
+        curve = curve_basis(sample, p, fit.h, fit.curve_dof)
+        effects = fit.absorber.dummies.effects if fit.absorber else ()
+        whole, alone = leverage_free_residuals(sample, residuals, power, curve, columns, effects)
+        # The jackknife has the factor (G - 1) / G.
+        factor = np.sqrt(1 - (power == 1) / n_units) if n_units > 1 else np.nan
+        return factor * whole, 1.0, factor * (whole - alone)
+    if power:
+        # A row that has a dummy to itself has no residual, and no say in the other coefficients.
+        leverage = _leverage(fit)
+        residuals = residuals * np.where(leverage < FULL_LEVERAGE, 1 - leverage, np.inf) ** -power
+    elif covariance.counts_parameters:
+        residuals = residuals * np.sqrt(n / max(n - k - fit.curve_dof, 1))
+    if sample.clusters is not None:
+        residuals = residuals * np.sqrt((n - 1) / n) * _cluster_factor(sample)
+    inflation = ((n - p - 1) / (n - p - 1 - k)) ** 0.5 if covariance.counts_parameters else 1.0
+    return residuals, inflation, np.zeros(n)
 
 
-def _rough_net_response(sample: Sample, centred: Floats) -> Floats:
-    """Return y net of the controls, with mu a step function: enough to choose a bandwidth."""
-    weights, n_bins = _weights(sample), max(int(sample.n**0.5) // 2, 1)
-    starts = sample.starts[np.unique(sample.cell_of(np.arange(n_bins) * sample.n // n_bins))]
-    means = (
-        np.add.reduceat(centred * weights[:, None], starts)
-        / np.add.reduceat(weights, starts)[:, None]
-    )
-    gram = _gram(centred - np.repeat(means, np.diff(starts, append=sample.n), axis=0), weights)
-    gamma = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=_COLLINEAR)[0]
-    return sample.y - centred[:, :-1] @ gamma
+def _cluster_factor(sample: Sample) -> float:
+    return (sample.n_units / (sample.n_units - 1)) ** 0.5 if sample.n_units > 1 else np.nan
 
 
 def fit_controls(
-    sample: Sample, settings: Settings, columns: Floats, names: Sequence[str], x_name: str
-) -> Controls:
-    """Regress the smoothing residuals of y on those of the controls.
+    sample: Sample,
+    settings: Settings,
+    columns: Floats,
+    effects: Sequence[Effect],
+    names: Sequence[str],
+    x_name: str,
+) -> tuple[Sample, Controls]:
+    """Return the sample with y net of the linear part, and that part."""
+    (n, k), weights = columns.shape, sample.row_weights
+    dummies = Dummies(effects, weights) if effects else None
+    fit = partial_out(sample, settings, columns, dummies, names, x_name)
+    fitted = columns @ fit.gamma
+    values = []
+    if dummies:
+        values = dummies.less_means(fit.effects[:, k] - fit.effects[:, :k] @ fit.gamma)
+        fitted += dummies.matrix @ np.concatenate(values)
+    net = sample.with_response(sample.y - fitted)
+    net = replace(net, y_origin=net.y_origin + sample.y_origin)
 
-    This is Robinson's (1988) estimator, at the user's median h or else at imse-dpi's.
-    """
-    (n, k), weights = columns.shape, _weights(sample)
-    smoother, covariance = settings.smoother, settings.covariance
-    constant = np.flatnonzero(np.ptp(columns, axis=0) == 0)
-    if len(constant):
-        raise ValueError(
-            f"The control {names[constant[0]]!r} is constant in the rows used, so it is collinear "
-            "with the curve's level. Leave it out."
-        )
-    if n <= k + smoother.p + 2:
-        raise ValueError(f"{k} controls and p={smoother.p} need more rows than the {n} there are.")
-    centred = np.column_stack([columns - weights @ columns / n, sample.y])
-    scale = np.sqrt(np.einsum("i,ik,ik->k", weights, centred[:, :k], centred[:, :k]))
-    centred[:, :k] /= scale
+    drawn = _drawn_effects(sample, columns, fit.gamma, effects, values)
+    counted = max(k + (dummies.rank - 1 if dummies else 0) - sum(e.nested_dof for e in drawn), 0)
+    residuals, inflation, correction = _adjustments(sample, settings, columns, fit, counted)
+    on_means = [weights * effect.at_rows * _cluster_factor(sample) / n for effect in drawn]
+    summation = summation_for(net, settings.covariance)
+    few = FewParameters(summation, np.vstack([fit.weights.T * residuals, *on_means]))
+    absorbed = None
+    if fit.absorber:
+        in_y, in_controls = np.concatenate(values), fit.effects[:, :k]
+        absorbed = AbsorbedError(summation, few, fit.absorber, residuals, in_y, in_controls)
 
-    # A local fit leaves a trace of x^2 or x^3 behind, which would pass for a usable control.
-    degree = max(min(6, len(sample.values) // 3, (n - k) // 3), smoother.p)
-    overall = whole_sample_fit(sample, degree)
-    explained = (overall.basis[0] * np.sqrt(overall.mass[0] * weights)) @ centred[:, :k]
-    _check_rank(_gram(centred[:, :k], weights) - explained.T @ explained, names, x_name)
-
-    if settings.h is None:
-        roughly_net = sample.with_response(_rough_net_response(sample, centred))
-        h = float(imse_dpi(roughly_net, settings, sample.x[:1]).h)
-    else:
-        h = float(np.median(settings.h))
-    left, leverage = _smoothing_residuals(sample, smoother, centred, h, settings.bwcheck)
-    gram = _gram(left, weights)
-    _check_rank(gram[:k, :k], names, x_name)
-    inverse = np.linalg.inv(gram[:k, :k])
-    gamma = inverse @ gram[:k, k]
-    residuals = left[:, k] - left[:, :k] @ gamma
-    influence = (left[:, :k] @ inverse) * weights[:, None]
-
-    dof = max(n - k - float(leverage.sum()), 1.0)
-    leverage = leverage + np.einsum("ik,ik->i", influence, left[:, :k])
-    spare = n - smoother.p - 1
-    inflation = (spare / (spare - k)) ** 0.5 if covariance.counts_parameters else 1.0
-    residuals = residuals * _residual_scale(covariance, leverage, n / dof)
-    if sample.clusters is not None:
-        n_clusters = sample.n_units
-        residuals = residuals * np.sqrt(
-            (n - 1) / n * (n_clusters / (n_clusters - 1) if n_clusters > 1 else np.nan)
-        )
-        dof = n_clusters - 1.0
-    net = sample.with_response(sample.y - columns @ (gamma / scale))
-    error = FewParameters(
-        summation_for(net, covariance), (influence * residuals[:, None] / scale).T
+    lone = np.zeros(k, dtype=bool)
+    if k and sample.n_units > 1:
+        nested = [effects[one.place] for one in drawn if one.place is not None and one.nested_dof]
+        swept = Dummies(nested, weights).within(columns) if nested else columns
+        lone = lone_coefficients(swept, summation.dimensions)
+    dof = max(n - counted - fit.curve_dof, 1.0) if sample.clusters is None else sample.n_units - 1.0
+    return net, Controls(
+        columns, fit.gamma, few, absorbed, drawn, lone, dof, inflation, correction, fitted
     )
-    return Controls(columns, gamma / scale, error, dof, inflation)
-
-
-def _residual_scale(covariance: BaseCovariance, leverage: Floats, ratio: float) -> Floats | float:
-    """Return the row-by-row adjustment that is nearest to a covariance estimator's own."""
-    if covariance.leverage_power:
-        # A row that has a dummy to itself has no residual, and no say in the other coefficients.
-        unexplained = np.where(leverage < FULL_LEVERAGE, 1 - leverage, np.inf)
-        return unexplained**-covariance.leverage_power
-    return float(np.sqrt(ratio)) if covariance.counts_parameters else 1.0

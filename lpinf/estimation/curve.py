@@ -64,7 +64,7 @@ class Curve(Estimator):
         sample = self.sample
         size = abs(sample.y_origin) + max(sample.y.max(), -sample.y.min())
         if self.controls is not None:
-            size += 64 * np.abs(self.controls.columns @ self.controls.gamma).max()
+            size += 64 * np.abs(self.controls.fitted).max()
         return _polynomial_degree(sample, self.settings.smoother.p + 1, size)
 
     def is_exact(self, centering: str) -> bool:
@@ -113,13 +113,14 @@ class Curve(Estimator):
     ) -> tuple[Floats, Floats | None, Mask]:
         """Return the rows' scores, the loadings on gamma, and where a pseudo-inverse served."""
         scores, singular = row_scores(estimator, self.settings.covariance)
-        if self.controls is None:
+        controls, windows = self.controls, estimator.windows
+        if controls is None:
             return scores, None, singular
-        windows = estimator.windows
-        loading = windows.operator(estimator.weights) @ self.controls.columns
-        if offset is not None:
-            loading = loading - offset[windows.index]
-        return scores * self.controls.inflation, loading, singular
+        own = None if offset is None else offset[windows.index]
+        is_level = self.settings.smoother.deriv == 0
+        loading = controls.loading(windows.operator(estimator.weights), is_level, own)
+        correction = estimator.weights * controls.correction[windows.rows]
+        return scores * controls.inflation + correction, loading, singular
 
     def _squares(self, estimator: WeightedSum, offset: Floats | None) -> tuple[Floats, Mask]:
         """Return the scores' sums of squares, and where a pseudo-inverse served."""
@@ -161,11 +162,13 @@ class Curve(Estimator):
         )
         level: Floats | float = sample.y_origin * (smoother.deriv == 0)
         if controls is not None and offset is not None:
-            level = level + offset @ controls.gamma
+            level = level + controls.shift(offset)
         value = {key: found["value", key] + level for key in CENTERINGS}
         spread = {key: found["variance", key] for key in CENTERINGS}
         flags = widths.flags | self.range_flags(points, value["rbc"])
         flags |= self._window_flags(points, h, found)
+        if controls is not None and offset is not None:
+            flags |= raised({Cause.OWN_EFFECT: controls.names_a_cluster(offset)})
         size = self.span(points, np.maximum(h, b)).size
         return SampleEstimates(points, size, value, spread, flags, self, widths, offset)
 

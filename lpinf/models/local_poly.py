@@ -91,11 +91,9 @@ class Regression(Model):
         data = self.data
         if data.controls is None:
             return Curve(data.sample, settings)
-        controls = fit_controls(
-            data.sample, settings, data.controls, data.names.controls, data.names.x
-        )
-        net = data.sample.with_response(data.sample.y - data.controls @ controls.gamma)
-        return Curve(replace(net, y_origin=net.y_origin + data.sample.y_origin), settings, controls)
+        sample, names = data.sample, data.names
+        net, controls = fit_controls(sample, settings, data.controls, (), names.controls, names.x)
+        return Curve(net, settings, controls)
 
     def describe(self, settings: Settings, remarks: list[str]) -> Description:
         """Return the words for the curve or its derivative."""

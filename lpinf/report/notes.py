@@ -107,6 +107,12 @@ _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
         "The two-way variance is negative or near 0 at {where}, so the larger one-way variance "
         "was used.",
     ),
+    Cause.OWN_EFFECT: (
+        EstimationWarning,
+        "The standard error at {where} is too small: the prediction includes the effect of one "
+        "cluster, whose error the residuals cannot show. For the mean effect, leave that column "
+        "out of the new rows.",
+    ),
     Cause.DENSITY_BOUNDARY: (
         None,
         "The window reaches past the data at {where}. If {x} has a hard limit there, the density "
