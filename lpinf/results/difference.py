@@ -44,7 +44,8 @@ class DifferenceResults(PointResults):
             datasets=(one.data, two.data),
             label=f"{one.label} minus {two.label}",
         )
-        clustered = one.data.sample.clusters is not None
+        # Groups on one time axis share their stretches of it, as they would clusters.
+        clustered = one.data.sample.clusters is not None or one.settings.covariance.serial
         estimates = Difference.of(first.estimates, second.estimates, clustered)
         super().__init__(Fit(about, estimates, first.centering, first.model))
         self._groups = first, second
