@@ -30,6 +30,7 @@ class Cause(Enum):
     ONE_WAY = auto()
     OWN_EFFECT = auto()
     DENSITY_BOUNDARY = auto()
+    DENSITY_SPIKE = auto()
     DENSITY_TIES = auto()
 
 

@@ -136,3 +136,44 @@ def test_clusters_replace_hac():
 def test_bad_lags_are_refused(lags):
     with pytest.raises((TypeError, ValueError), match="lags"):
         lpinf.lprobust("y ~ x", series(100), vce=HAC(lags))
+
+
+def test_two_series_on_the_same_dates_share_their_shocks():
+    one = series(150)
+    two = one.assign(y=one.y + series(150, seed=1).y / 3)
+    both = pd.concat([one.assign(arm=1), two.assign(arm=0)], ignore_index=True)
+    groups = lpinf.lprobust("y ~ x", both, 0.5, deriv=1, p=1, by="arm", vce=HAC(4), **WIDE)
+    options = {"maxlags": 4, "use_correction": True}
+    gap = smf.ols("y ~ x", one.assign(y=one.y - two.y)).fit(cov_type="HAC", cov_kwds=options)
+    assert groups.difference(1, 0).bse.item() == pytest.approx(gap.bse["x"])
+
+
+def test_groups_that_take_turns_share_their_shocks():
+    df = series(300, 0.9).assign(arm=np.arange(300) % 2)
+    groups = lpinf.lprobust("y ~ x", df, 0.5, deriv=1, p=1, by="arm", vce=HAC(4), **WIDE)
+    options = {"maxlags": 9, "use_correction": True}
+    ols = smf.ols("y ~ x * arm", df).fit(cov_type="HAC", cov_kwds=options)
+    assert groups.difference(1, 0).bse.item() == pytest.approx(ols.bse["x:arm"])
+
+
+@pytest.mark.parametrize(
+    ("correlation", "options", "words"),
+    [
+        (0.5, {}, "too small. Try vce='hac'"),
+        (-0.5, {"vce": "hc3"}, "too large. Try vce='hac'"),
+        (0.0, {}, None),
+        (0.5, {"vce": "hac"}, None),
+        (0.5, {"cluster": np.arange(600) // 20}, None),
+    ],
+)
+def test_serial_correlation_that_is_ignored_is_named(correlation, options, words):
+    text = (
+        lpinf.lprobust("y ~ x", series(600, correlation), 0.5, **options).summary().extra_txt or ""
+    )
+    assert words in text if words else "serial" not in text
+
+
+def test_bends_and_jumps_are_not_serial_correlation():
+    df = series(1000, 0)
+    df["y"] += 30 * np.sin(12 * df.x) + 20 * (df.x > 0.31)
+    assert "serial" not in lpinf.lprobust("y ~ x", df, 0.5, h=0.5).summary().as_text()

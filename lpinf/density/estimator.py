@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from lpinf._causes import Cause, raised
-from lpinf._types import Floats
+from lpinf._types import Floats, Mask
 from lpinf.bandwidth.choice import SELECTORS, Bandwidths
 from lpinf.covariance.summation import summation_of
 from lpinf.density.bandwidths import DensityProblem
@@ -25,8 +25,23 @@ from lpinf.estimation.shared import FewParameters
 from lpinf.smoothing.centering import CENTERINGS, distinct_bandwidths
 from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.routes import over_windows
+from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span, at_boundary, find_span
 from lpinf.smoothing.windows import Named, Windows
+
+# A spike has this many times the rows of the values around it, and this share of a window's.
+_SPIKE_RATIO, _SPIKE_SHARE = 20, 0.3
+
+
+def _holds_spike(sample: Sample, span: Span) -> Mask:
+    """Tell which windows owe much of their rows to one value, unlike those of a rounded x."""
+    counts = sample.counts
+    cells = np.flatnonzero(counts >= _SPIKE_RATIO)
+    around = counts[np.add.outer(cells, [-3, -2, -1, 1, 2, 3]) % len(counts)]
+    cells = cells[counts[cells] >= _SPIKE_RATIO * np.median(around, axis=1)]
+    cells = cells[np.argsort(counts[cells])[-100:], None]
+    inside = (cells >= span.first_cell) & (cells < span.stop_cell)
+    return np.asarray(np.any(inside & (counts[cells] >= _SPIKE_SHARE * span.size), axis=0))
 
 
 class Density(Estimator):
@@ -104,10 +119,12 @@ class Density(Estimator):
         empty = span.size == 0
         value = {key: np.where(empty, np.nan, found["value", key]) for key in CENTERINGS}
         spread = {key: np.where(empty, np.nan, found["variance", key]) for key in CENTERINGS}
+        few_values = (narrow.distinct < 6) & (narrow.size > 2 * narrow.distinct)
         flags = self.range_flags(points, value["rbc"]) | raised(
             {
                 Cause.DENSITY_BOUNDARY: ~empty & at_boundary(sample, UNIFORM, points, radius),
-                Cause.DENSITY_TIES: (narrow.distinct < 6) & (narrow.size > 2 * narrow.distinct),
+                Cause.DENSITY_TIES: few_values,
+                Cause.DENSITY_SPIKE: _holds_spike(sample, narrow) & ~few_values,
                 Cause.ONE_WAY: ~empty & (found["replaced"] > 0),
                 Cause.SINGLE_CLUSTER: ~empty & bool(np.isnan(self._scale)),
             }

@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import wants_all
+from lpinf.bandwidth.choice import resolve_selector, wants_all
 from lpinf.bandwidth.protocol import Selector
 from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
+from lpinf.estimation.checks import copies_hide_noise, decisive_outliers
 from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Description, Fit
@@ -78,6 +79,8 @@ class Model(ABC):
         about, selector = self.prepare(options, len(points))
         estimator = self.estimator(about.settings)
         estimates = estimator.estimate(points, estimator.bandwidths(selector, points))
+        outliers = decisive_outliers(estimator, selector)
+        about = replace(about, has_copies=copies_hide_noise(estimates), outliers=outliers)
         return Fit(about, estimates, self.centering, self.public())
 
     def report(self, options: FitOptions) -> BandwidthReport:
@@ -88,5 +91,7 @@ class Model(ABC):
         estimator = self.estimator(about.settings)
         bwselect = "mse-dpi" if options.bwselect is None else options.bwselect
         found = estimator.compare(bwselect, points, self.centering)
+        checked = resolve_selector("imse-dpi" if wants_all(bwselect) else bwselect, self.selectors)
+        about = replace(about, outliers=decisive_outliers(estimator, checked))
         warn(selection_notes(found, points, about))
         return BandwidthReport(about, estimator, points, found)

@@ -10,6 +10,7 @@ from lpinf._checks import MAX_COVARIANCE_POINTS
 from lpinf._types import Floats
 from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
+from lpinf.estimation.checks import Outliers
 from lpinf.estimation.estimates import Estimates
 from lpinf.inference.calibrated import RULES
 from lpinf.inference.intervals import Intervals
@@ -37,6 +38,9 @@ class Description:
     safe_selector: str
     # The name of a group, or of a difference.
     label: str | None = None
+    # What the checks of the data found.
+    has_copies: bool = False
+    outliers: Outliers | None = None
 
     @property
     def data(self) -> Dataset:

@@ -8,10 +8,14 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from lpinf._causes import Cause, Flags
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
-from lpinf.estimation.estimates import Estimates
+from lpinf.covariance.serial import choose_filter, clear_correlation
+from lpinf.data.axis import Axis
+from lpinf.estimation.estimator import SampleEstimates
 from lpinf.report.description import Description, Fit
 from lpinf.report.formatting import name_points
 
@@ -25,7 +29,7 @@ class ArgumentWarning(LpinfWarning):
 
 
 class BandwidthWarning(LpinfWarning):
-    """The ``bwcheck`` floor overrode a bandwidth, or is more than the sample has rows."""
+    """The ``bwcheck`` floor overrode a bandwidth or exceeds the rows, or outliers decided it."""
 
 
 class EstimationWarning(LpinfWarning):
@@ -118,6 +122,11 @@ _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
         "The window reaches past the data at {where}. If {x} has a hard limit there, the density "
         "is underestimated.",
     ),
+    Cause.DENSITY_SPIKE: (
+        MassPointsWarning,
+        "A spike at {where}: one value of {x} has far more rows than those around it, and a mass "
+        "point has no density. Leave it out with subset=, and report its share apart.",
+    ),
     Cause.DENSITY_TIES: (
         MassPointsWarning,
         "Mass points: {x} has only a few distinct values in the window at {where}, so it may have "
@@ -130,6 +139,11 @@ _MASS_POINT_CLAUSES = {
     Cause.WIDENED: "the selector widened windows until their fits were identified",
     Cause.LOWER_ORDER_PILOT: "the selector fell back to a pilot of lower order",
 }
+
+
+def _name_values(axis: Axis, values: Floats) -> str:
+    # With one more value than is named, the phrase is never "every point".
+    return name_points(axis, np.append(values, values[0]), np.arange(len(values) + 1) < len(values))
 
 
 def flag_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
@@ -180,12 +194,81 @@ def call_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
         notes.append(Note("FEW_ROWS", text, BandwidthWarning))
         floored = (Cause.USER_BANDWIDTH_FLOORED, Cause.SELECTED_BANDWIDTH_FLOORED)
         flags = {cause: where for cause, where in flags.items() if cause not in floored}
-    return notes + flag_notes(flags, points, about)
+    return notes + _outlier_notes(about) + flag_notes(flags, points, about)
 
 
-def fit_notes(fit: Fit[Estimates]) -> list[Note]:
+def fit_notes(fit: Fit[SampleEstimates]) -> list[Note]:
     """Return the notes of the call that made a fit."""
-    return call_notes(fit.estimates.flags, fit.estimates.points, fit.about)
+    found = fit.estimates
+    notes = call_notes(found.flags, found.points, fit.about)
+    return notes + _lone_notes(found, fit.about) + _copy_notes(fit.about)
+
+
+def _lone_notes(found: SampleEstimates, about: Description) -> list[Note]:
+    """Name the controls that have no standard error."""
+    controls = found.estimator.controls
+    if controls is None or not controls.lone.any():
+        return []
+    names = [repr(about.data.names.controls[k]) for k in np.flatnonzero(controls.lone)]
+    listed = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+    unit = "row" if controls.few.summation.by_row else "cluster"
+    unit = f"value of {about.data.names.x}" if about.settings.covariance.serial else unit
+    text = (
+        f"No standard error (NaN) for the control{'s' * (len(names) > 1)} {listed}: "
+        f"{'each' if len(names) > 1 else 'it'} rests on a single {unit}, whose error the "
+        "residuals cannot show. Fixed effects that are of no interest can go in absorb=."
+    )
+    return [Note("LONE", text, EstimationWarning)]
+
+
+def _copy_notes(about: Description) -> list[Note]:
+    names = about.data.names
+    if not about.has_copies:
+        return []
+    text = (
+        f"Many rows are copies of each other in {names.x} and {names.y}. Nearest neighbours then "
+        "hide the noise, and the standard errors are too small. If each copy is an observation, "
+        "as under frequency weights, use vce='hc1'; if not, drop the copies, or use cluster=."
+    )
+    return [Note("COPIES", text, EstimationWarning)]
+
+
+def _outlier_notes(about: Description) -> list[Note]:
+    """Name the far values of x that decided the selector's answer."""
+    found, axis = about.outliers, about.data.axis
+    if found is None:
+        return []
+    values, count = np.unique(found.values), len(found.values)
+    text = (
+        f"{'1 row lies' if count == 1 else f'{count:,} rows lie'} far from the rest, at "
+        f"{_name_values(axis, values)}, and widen{'s' * (count == 1)} the bandwidth from "
+        f"{found.h_without:.3g} to {found.h:.3g}. If that is an error or a code for missing, "
+        f"leave it out with subset=; if not, transform {axis.name}."
+    )
+    return [Note("OUTLIERS", text, BandwidthWarning)]
+
+
+def serial_notes(fit: Fit[SampleEstimates]) -> list[Note]:
+    """Name a serial correlation that the standard errors ignore, or say how they allow for it."""
+    sample, covariance, x = (
+        fit.estimates.estimator.sample,
+        fit.about.settings.covariance,
+        fit.about.data.names.x,
+    )
+    if covariance.serial and covariance.lags is None:
+        correlation, lags = choose_filter(sample)
+        text = f"HAC removes an autocorrelation of {correlation:.2f}, and then takes lags={lags}."
+        return [Note("HAC", text)]
+    if covariance.serial or sample.clusters is not None or not len(sample.y):
+        return []
+    found = clear_correlation(sample)
+    if found is None:
+        return []
+    text = (
+        f"The residuals show serial correlation along {x} ({found:.2f} between neighbours), so the "
+        f"standard errors are too {'small' if found > 0 else 'large'}. Try vce='hac'."
+    )
+    return [Note("SERIAL", text)]
 
 
 def selection_notes(found: list[Bandwidths], points: Floats, about: Description) -> list[Note]:

@@ -13,7 +13,7 @@ from lpinf.inference.intervals import Intervals
 from lpinf.report.description import Description, Facts, Fit
 from lpinf.report.formatting import format_numbers, point_labels
 from lpinf.report.layout import Grid, Layout
-from lpinf.report.notes import Note, fit_notes
+from lpinf.report.notes import Note, fit_notes, serial_notes
 from lpinf.report.verdict_notes import verdict_notes
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ def sample_notes(fit: Fit[SampleEstimates]) -> list[Note]:
         notes.append(Note("CONTROLS", "The curve is at the sample mean of the controls." + more))
     if data.axis.is_time and fit.about.settings.smoother.deriv:
         notes.append(Note("DAYS", "Derivatives are per day."))
-    return notes + fit_notes(fit)
+    return notes + fit_notes(fit) + serial_notes(fit)
 
 
 def sample_tables(fit: Fit[SampleEstimates], alpha: float) -> tuple[list[Grid], list[Note]]:
