@@ -143,3 +143,9 @@ def test_it_covers_under_skewed_errors_where_the_plain_interval_does_not():
     table = simulate(design, 200, 100, methods=methods, h=0.25, use_t=True)
     coverage = table.groupby("method").coverage.mean()
     assert coverage["plain"] < 0.89 < 0.92 < coverage["calibrated"]
+
+
+def test_side_by_side_tables_say_that_the_errors_leave_out_the_allowance(df):
+    for name in ("plain", "calibrated"):
+        table = lpinf.summary_col([lpinf.lprobust("y ~ x", df, POINTS, interval=name)] * 2)
+        assert ("allow for bias" in table.as_text()) == (name == "calibrated")

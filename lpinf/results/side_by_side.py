@@ -70,4 +70,7 @@ def summary_col(
         for label, cells in zip(table.index, table.to_numpy(), strict=True)
     ]
     grid = Grid(["", *map(str, table.columns)], body)
-    return as_summary(Layout("", [], [grid], merged.extra_txt))
+    notes = list(merged.extra_txt)
+    if any(getattr(result, "interval", None) == "calibrated" for result in results):
+        notes.append("Calibrated intervals and p-values also allow for bias; these errors do not.")
+    return as_summary(Layout("", [], [grid], notes))
