@@ -70,7 +70,7 @@ def replicate(seed, replication):
 
 def main():
     options = parser(__doc__, simulates=True)
-    options.set_defaults(replications=500)
+    options.set_defaults(replications=300)
     arguments = options.parse_args()
     with pool() as executor:
         done = list(executor.map(partial(replicate, arguments.seed), range(arguments.replications)))

@@ -59,10 +59,11 @@ def held_out(run):
 
 
 def hopeless(run):
-    methods, rows = {name: {"bwselect": name} for name in ("mse-dpi", "ce-length", "ce-dpi")}, []
+    names = ("mse-dpi", "ce-length", "ce-dpi", "adaptive")
+    methods, rows = {name: {"bwselect": name} for name in names}, []
     for design in HOPELESS:
-        cells = run(design, 500, methods=methods, diagnostics=True).itertuples()
-        rows.append([design.name, *(f"{m.coverage:.3f} ({1 - m.share_ok:.0%})" for m in cells)])
+        cells = run(design, 500, methods=methods).itertuples()
+        rows.append([design.name, *(f"{m.coverage:.3f}" for m in cells)])
     return markdown(["point", *methods], rows)
 
 

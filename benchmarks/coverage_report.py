@@ -7,14 +7,6 @@ import pandas as pd
 from common import DOCS, markdown, show
 
 KIND = {0: "levels", 1: "slopes"}
-VERDICTS = ("ok", "uncertain", "biased")
-# Worst coverage, mean absolute error, and length against the paper's.
-TARGETS = {
-    ("ce-dpi", 0): (0.925, 0.008, 1.2),
-    ("ce-dpi", 1): (0.925, 0.009, 2.8),
-    ("ce-length", 0): (0.92, 0.010, 1.0),
-    ("ce-length", 1): (0.91, 0.012, 1.9),
-}
 
 
 def beside_the_paper(cells, bandwidth):
@@ -31,11 +23,11 @@ def beside_the_paper(cells, bandwidth):
 def headline(cells):
     joined, rows = beside_the_paper(cells, "h_rbc"), []
     for deriv, kind in KIND.items():
-        for method in ("ce-dpi", "ce-length", "mse-dpi", "the paper's h_rbc"):
+        for method in ("adaptive", "ce-dpi", "ce-length", "mse-dpi", "the paper's h_rbc"):
+            ours = method in set(joined.method)
             part = joined[
-                (joined.deriv == deriv) & (joined.method == (method if "-" in method else "ce-dpi"))
+                (joined.deriv == deriv) & (joined.method == (method if ours else "ce-dpi"))
             ]
-            ours = "-" in method
             coverage = part.coverage if ours else part.coverage_rbc_paper
             length = np.exp(np.log(part.length / part.length_rbc_paper).mean()) if ours else 1
             figures = [
@@ -43,81 +35,19 @@ def headline(cells):
                 f"{abs(coverage - 0.95).mean():.4f}",
                 f"{length:.2f}",
             ]
-            target = TARGETS.get((method, deriv))
-            rows.append(
-                [kind, method, *figures, "≥ {}, ≤ {}, ≤ {}".format(*target) if target else ""]
-            )
-    return markdown(
-        ["", "bandwidth", "worst coverage", "mean abs. error", "length", "targets"], rows
-    )
-
-
-def every_cell(cells):
-    rows = []
-    for (design, deriv, n), part in cells.groupby(["design", "deriv", "n"], sort=False):
-        rows.append(
-            [
-                design,
-                KIND[deriv],
-                f"{n:,}",
-                *(
-                    f"{value:.3f}" if value >= 0.9 else f"**{value:.3f}**"
-                    for value in part.coverage
-                ),
-            ]
-        )
-    rows.sort(key=lambda row: (list(cells.design.unique()).index(row[0]), row[1]))
-    return markdown(["design", "", "n", *(f"point {k}" for k in range(1, 7))], rows)
+            rows.append([kind, method, *figures])
+    return markdown(["", "bandwidth", "worst coverage", "mean abs. error", "length"], rows)
 
 
 def worst_by_design(cells):
     part = cells[(cells.design != "paper") & (cells.n == 500)]
     worst = part.groupby(["design", "deriv", "method"]).coverage.min()
-    columns = [(deriv, method) for deriv in KIND for method in ("ce-dpi", "mse-dpi")]
+    columns = [(deriv, method) for deriv in KIND for method in ("adaptive", "ce-dpi", "mse-dpi")]
     rows = [
         [design, *(f"{worst[design, deriv, method]:.3f}" for deriv, method in columns)]
         for design in part.design.unique()
     ]
     return markdown(["design", *(f"{KIND[deriv]}, {method}" for deriv, method in columns)], rows)
-
-
-def diagnosed(cells):
-    return cells[(cells.method == "mse-dpi") & cells.n.isin([500, 2000])]
-
-
-def detection(cells):
-    cells, rows = diagnosed(cells), []
-    for deriv, kind in KIND.items():
-        own = cells[cells.deriv == deriv]
-        sound = own[own.coverage > 0.93]
-        for label, part in (
-            ("under 0.6", own[own.coverage < 0.6]),
-            ("over 0.93", sound),
-            ("over 0.93, paper's design", sound[sound.design == "paper"]),
-        ):
-            rows.append(
-                [
-                    kind,
-                    label,
-                    len(part),
-                    *(f"{part[f'share_{word}'].mean():.1%}" for word in VERDICTS),
-                ]
-            )
-    return markdown(["", "true coverage", "cells", *(f"`{word}`" for word in VERDICTS)], rows)
-
-
-def under_each_verdict(cells):
-    rows = []
-    for deriv, part in diagnosed(cells).groupby("deriv"):
-        row = [KIND[deriv]]
-        for word in VERDICTS:
-            share = part[f"share_{word}"]
-            covered = (share * part[f"coverage_if_{word}"]).sum() / share.sum()
-            row.append(f"{covered:.3f} ({share.mean():.0%} of intervals)")
-        rows.append([*row, f"{abs(part.predicted_coverage - part.coverage).mean():.3f}"])
-    return markdown(
-        ["", *(f"`{word}`" for word in VERDICTS), "mean abs. error of the prediction"], rows
-    )
 
 
 def reproduction(cells):
@@ -146,7 +76,7 @@ def figure(cells):
     panels = canvas.subplots(2, 6, sharex=True, sharey=True)
     styles = {
         "ce-dpi": ("#14375a", "o-"),
-        "ce-length": ("#009e73", "^-."),
+        "adaptive": ("#009e73", "^-."),
         "mse-dpi": ("#d55e00", "s--"),
     }
     for axes, ((deriv, point), part) in zip(
@@ -186,10 +116,7 @@ def report(cells, publish):
     for name, table in {
         "coverage_paper": headline(cells),
         "coverage_reproduction": reproduction(cells),
-        "coverage_cells": every_cell(cells[cells.method == "ce-dpi"]),
         "coverage_worst": worst_by_design(cells),
-        "coverage_detection": detection(cells),
-        "coverage_verdicts": under_each_verdict(cells),
     }.items():
         show(name, table, publish)
     if publish:

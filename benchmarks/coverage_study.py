@@ -1,4 +1,4 @@
-"""Coverage of the selectors, and the worth of the diagnostics, by simulation.
+"""Coverage of the selectors on simulated curves.
 
 python benchmarks/coverage_study.py                # simulate, then report
 python benchmarks/coverage_study.py --report-only  # report the published cells, coverage.csv
@@ -13,23 +13,24 @@ from designs import OTHERS, PAPER
 
 from lpinf.simulation import simulate
 
-# The paper uses the interior rho* at every point. The other designs use the defaults.
+# The paper uses the interior rho* at every point. The other runs use the defaults.
 AS_IN_THE_PAPER = {"rho": "optimal", "interior": True}
 PAPER_SIZES = (100, 250, 500, 750, 1000, 2000)
 
 
 def runs():
-    """Yield a design, sample sizes, selectors and further arguments."""
-    yield PAPER, PAPER_SIZES, ("ce-dpi", "ce-length"), AS_IN_THE_PAPER
-    yield PAPER, PAPER_SIZES, ("mse-dpi",), AS_IN_THE_PAPER | {"diagnostics": True}
+    """Yield a design, sample sizes, selectors, other arguments and a share of the replications."""
+    yield PAPER, PAPER_SIZES, ("ce-dpi", "ce-length", "mse-dpi"), AS_IN_THE_PAPER, 1
+    yield PAPER, PAPER_SIZES, ("adaptive",), {}, 0.5
     for design in OTHERS:
-        yield design, (500, 5000), ("ce-dpi",), {}
-        yield design, (500, 2000), ("mse-dpi",), {"diagnostics": True}
+        yield design, (500, 5000), ("ce-dpi",), {}, 1
+        yield design, (500, 2000), ("mse-dpi",), {}, 1
+        yield design, (500,), ("adaptive",), {}, 0.25
 
 
 def simulated(replications, seed):
     with pool() as executor:
-        for design, sizes, selectors, options in runs():
+        for design, sizes, selectors, options, share in runs():
             methods = {
                 f"{name} {deriv}": {"bwselect": name, "deriv": deriv}
                 for name in selectors
@@ -38,7 +39,7 @@ def simulated(replications, seed):
             frame = simulate(
                 design,
                 sizes,
-                replications,
+                round(share * replications),
                 methods=methods,
                 seed=seed,
                 executor=executor,
