@@ -252,7 +252,6 @@ def check(seed):
             frame.assign(**extra)[chosen], outside, response, smoothed, controls
         )
 
-    scaled = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
     if not np.isfinite(np.c_[y, design]).all():
         with pytest.raises(ValueError, match="infinite"):
             lpinf.lprobust(formula, stored, subset=chosen, **AS_OLS)
@@ -261,6 +260,7 @@ def check(seed):
         res = lpinf.lprobust(formula, stored, subset=chosen, **AS_OLS)
     except ValueError as error:
         # lpinf's curve could take in any smooth function of x, so it needs more rows than a line.
+        scaled = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
         crowded = len(y) < 3 * design.shape[1] + 10
         if "collinear" in str(error) and (np.linalg.cond(scaled) > 1e4 or crowded):
             return "collinear"
