@@ -9,8 +9,6 @@ import pandas as pd
 
 from lpinf import plots
 from lpinf._types import Floats
-from lpinf.estimation.estimator import SampleEstimates
-from lpinf.report.description import Fit
 from lpinf.results.intervals import ControlResults
 from lpinf.results.predicting import SampleResults
 
@@ -29,11 +27,6 @@ class LocalPolyResults(SampleResults):
     >>> bool((res.conf_band()[0] < res.conf_int()[0]).all())
     True
     """
-
-    def __init__(self, fit: Fit[SampleEstimates]) -> None:
-        super().__init__(fit)
-        if fit.about.settings.smoother.deriv:
-            fit.about.data.design.check_slopes()
 
     @property
     def controls(self) -> ControlResults | None:
