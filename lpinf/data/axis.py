@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,11 +26,7 @@ def _as_column(values: Any, name: str) -> pd.Series[Any]:
 
 def check_point_count(values: Any, name: str) -> None:
     """Refuse too many points before anything is allocated for them."""
-    if (
-        pd.api.types.is_list_like(values)
-        and hasattr(values, "__len__")
-        and len(values) > MAX_POINTS
-    ):
+    if isinstance(values, Sized) and getattr(values, "ndim", 1) > 0 and len(values) > MAX_POINTS:
         raise ValueError(f"{name} has {len(values):,} points, above the limit of {MAX_POINTS:,}.")
 
 
@@ -104,11 +101,8 @@ class Axis:
     @classmethod
     def of(cls, value: Value, name: str) -> Axis:
         """Return the axis of the smoothed variable."""
-        column = value.data
-        if column.ndim == 1 and column.dtype.kind == "O":
-            column = tidy(column)
-        if column.ndim > 1:
-            return cls(name)
+        column = as_series(value.data, f"The term {name!r}")
+        column = tidy(column) if column.dtype.kind == "O" else column
         if column.dtype.kind not in "Mm" or column.isna().all():
             return cls(name)
         origin, end = column.min(), column.max()
@@ -142,9 +136,7 @@ class Axis:
             raise ValueError(
                 f"{name} makes categories, but must be a number. For a curve per group use by=."
             )
-        if value.data.ndim > 1:
-            raise ValueError(f"{name} must be one column; it has {value.data.shape[1]}.")
-        numbers = self.numbers(tidy(value.data), name)
+        numbers = self.numbers(tidy(as_series(value.data, name)), name)
         return numbers if value.present.all() else np.where(value.present, numbers, np.nan)
 
     def values(self, values: Any, name: str) -> Floats:
@@ -160,10 +152,7 @@ class Axis:
         points = self.values(values, "eval")
         bad = np.flatnonzero(~np.isfinite(points))
         if len(bad):
-            raise ValueError(
-                f"eval must be finite, with no missing value; "
-                f"got {points[bad[0]]} at position {bad[0]}."
-            )
+            raise ValueError(f"eval must be finite; got {points[bad[0]]} at position {bad[0]}.")
         return points
 
     def widths(self, values: Any, name: str, n_points: int) -> Floats | None:

@@ -94,22 +94,16 @@ def tidy(column: pd.Series[Any]) -> pd.Series[Any]:
     """Return a column as float64, bool, dates, durations, categories or objects."""
     dtype = column.dtype
     if isinstance(dtype, pd.PeriodDtype):
-        starts: pd.Series[Any] = column.dt.to_timestamp()
-        return starts
+        return cast("pd.Series[Any]", column.dt.to_timestamp())
     if isinstance(dtype, pd.CategoricalDtype):
-        if dtype.ordered and pd.api.types.is_numeric_dtype(dtype.categories):
-            return column.astype(float)
-        return column
-    if isinstance(dtype, pd.DatetimeTZDtype) or (
-        isinstance(dtype, np.dtype) and dtype.kind in "bMmc"
-    ):
+        is_number = dtype.ordered and pd.api.types.is_numeric_dtype(dtype.categories)
+        return column.astype(float) if is_number else column
+    if dtype.kind in "Mmc" or dtype == np.float64:
         return column
     if dtype.kind == "b" and not column.hasnans:
         return column.astype(bool)
     if dtype.kind not in "iufb":
         return _tidy_objects(column)
-    if dtype == np.float64:
-        return column
     values: Floats = column.to_numpy(dtype=float, na_value=np.nan)
     if dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4:
         values = _restore_decimals(values.astype(np.float32))
@@ -144,12 +138,13 @@ def distinct_values(column: pd.Series[Any]) -> list[Any]:
 
 def looks_numeric(column: pd.Series[Any]) -> bool:
     """Tell whether a text column is most likely numbers that were read as text."""
-    values = [value for value in distinct_values(column)[:200] if not marks_missing(value)]
+    values = distinct_values(column)[:200] if column.dtype == object else []
+    values = [value for value in values if not marks_missing(value)]
     like = sum(
         isinstance(value, _NUMBER_TYPES) or bool(_NUMBER_LIKE.fullmatch(str(value)))
         for value in values
     )
-    return column.dtype == object and like > len(values) / 2
+    return like > len(values) / 2
 
 
 def marks_missing(value: object) -> bool:
@@ -177,16 +172,11 @@ def refuse_text(column: pd.Series[Any], name: str) -> ValueError:
             ".astype(float), or .map({label: number}) if they are labels; for Stata's value "
             "labels, use read_stata(..., convert_categoricals=False)."
         )
-    for value in texts:
-        try:
-            float(value)
-        except (TypeError, ValueError):
-            return ValueError(
-                f"{name} holds text, such as {show(value)}, not numbers. "
-                f"{cure_for_text(str(value))}, or convert the cleaned column with pd.to_numeric."
-            )
+    odd = np.flatnonzero(pd.isna(pd.to_numeric(list(map(str, texts)), errors="coerce")))
+    text = texts[odd[0] if len(odd) else 0]
+    cure = f"{cure_for_text(str(text))}, or convert the cleaned" if len(odd) else "Convert the"
     return ValueError(
-        f"{name} holds text, such as {show(texts[0])}, not numbers. Convert it with pd.to_numeric."
+        f"{name} holds text, such as {show(text)}, not numbers. {cure} column with pd.to_numeric."
     )
 
 

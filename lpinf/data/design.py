@@ -12,7 +12,7 @@ import patsy.builtins
 
 from lpinf._checks import show
 from lpinf._types import Floats, Ints, Mask
-from lpinf.data.columns import is_text, looks_numeric, refuse_text, tidy, to_numbers
+from lpinf.data.columns import looks_numeric, refuse_text, tidy, to_numbers
 from lpinf.data.expression import expression
 from lpinf.data.labels import to_codes
 from lpinf.data.terms import Computed, Factor
@@ -29,7 +29,7 @@ def levels_of(factor: Factor, value: Value, rows: Mask) -> list[Any] | None:
     if value.coding is None and column.dtype != "category":
         if not isinstance(factor, Computed):
             column = tidy(column)
-            if is_text(column) and looks_numeric(column):
+            if looks_numeric(column):
                 error = refuse_text(column, f"The control {name!r}")
                 raise ValueError(f"{error} If they are labels, write C({factor.code}).")
         if column.dtype.kind in ("m" if isinstance(factor, Computed) else "Mm"):

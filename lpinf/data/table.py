@@ -12,15 +12,7 @@ import pandas as pd
 
 from lpinf._checks import closest, show
 from lpinf._types import Ints, Mask
-from lpinf.data.columns import (
-    as_series,
-    is_text,
-    looks_numeric,
-    refuse_text,
-    tidy,
-    to_pandas,
-    widen,
-)
+from lpinf.data.columns import as_series, looks_numeric, refuse_text, tidy, to_pandas, widen
 
 
 class Table:
@@ -70,9 +62,7 @@ class Table:
             raise self.no_such_column(name, role)
         column: Any = self.frame[self._key(name)]
         if isinstance(column, pd.DataFrame):
-            raise ValueError(
-                f"The data have {column.shape[1]} columns named {name!r}. Rename them."
-            )
+            raise ValueError(f"There are {column.shape[1]} columns named {name!r}. Rename them.")
         return as_series(column if self._chosen is None else column.iloc[self._chosen], repr(name))
 
     def find(self, name: str, outside: Mapping[str, Any], required: bool = False) -> Any:
@@ -91,20 +81,15 @@ class Table:
         """Return the error for a missing column, with the likeliest reason."""
         near = closest(name, self.names)
         listed = ", ".join(map(show, self.names[:12])) + (", ..." if len(self.names) > 12 else "")
-        hint = (
-            f"Did you mean {' or '.join(map(repr, near))}?"
-            if near
-            else f"The columns are {listed}."
-        )
+        names = " or ".join(map(repr, near))
+        hint = f"Did you mean {names}?" if near else f"The columns are {listed}."
         headers = [str(header) for header in self.names]
         marks = [mark for mark in ";\t|," if any(mark in h and name in h for h in headers)]
         top = self.frame.head(20).reset_index(allow_duplicates=True).astype(str).to_numpy()
         if marks:
             hint += f" The file seems to be split wrongly: read it with sep={marks[0]!r}."
         elif any(name in re.split(r"\s*[;\t|,]\s*", str(cell).strip()) for cell in top.ravel()):
-            hint += (
-                " The name stands in a row of the data: read the file with skiprows= or header=."
-            )
+            hint += " It stands in a row of the data: read the file with skiprows= or header=."
         elif name in self.frame.index.names:
             hint += " It is the index: use data.reset_index()."
         elif any(re.search("[ÃÂ\ufffd\x00]|ï»¿|ÿþ", header) for header in headers):
@@ -113,22 +98,18 @@ class Table:
             hint += " Remove the spaces around the names with data.rename(columns=str.strip)."
         return ValueError(f"{role} names {name!r}, which is not a column of the data. {hint}")
 
-    def aligned(self, value: Any, role: str) -> pd.Series[Any]:
+    def aligned(self, value: Any, role: str) -> Any:
         """Return a column name, an array (by position) or a Series (by index) as a column."""
         if isinstance(value, str):
             return self.column(value, f"{role}=")
         column = as_series(value, role)
-        if 0 < len(column) != len(self.frame) and all(
-            isinstance(item, str) and item in self for item in column
-        ):
+        is_short = 0 < len(column) < len(self.frame)
+        if is_short and all(isinstance(item, str) and item in self for item in column):
             raise ValueError(
                 f"{role} takes one column, not the list {list(column)}. For their "
                 f"combinations, pass data.groupby({list(column)}).ngroup()."
             )
-        matched: pd.Series[Any] = self.match(
-            column, isinstance(value, pd.Series | pd.DataFrame), role
-        )
-        return matched
+        return self.match(column, isinstance(value, pd.Series | pd.DataFrame), role)
 
     def match(self, values: Any, labelled: bool, role: str | None = None) -> Any:
         """Return the chosen rows of an argument or, with no `role`, of a term's result."""
@@ -183,7 +164,7 @@ class Table:
                 raise self.no_such_column(unknown[1], "subset=") from None
             for name in mentioned:
                 column = tidy(self.column(name))
-                if isinstance(error, TypeError) and is_text(column) and looks_numeric(column):
+                if isinstance(error, TypeError) and looks_numeric(column):
                     raise refuse_text(column, f"The column {name!r} in subset=") from None
             raise ValueError(
                 f"subset={expression!r} is not a query that pandas can run: {error}"

@@ -86,7 +86,7 @@ class Computed(Factor):
         for key in parsed.names:
             name = key.removesuffix("()")
             if (column := table.find(key, outside)) is not None:
-                inputs[key] = column if key in exact else widen(column)
+                inputs[key] = column
             elif name in outside and (name == key or callable(outside[name])):
                 value = outside[name]
                 is_mutable = isinstance(value, list | dict | set | np.ndarray | pd.Series)
@@ -101,8 +101,11 @@ class Computed(Factor):
         if "Q()" in parsed.names:
             # Q(name), where name is a variable that holds a column's name.
             names = [value for value in self._variables.values() if isinstance(value, str)]
-            inputs |= {name: widen(table.column(name)) for name in names if name in table}
-        super().__init__(code, code, inputs, is_control)
+            inputs |= {name: table.column(name) for name in names if name in table}
+        super().__init__(code, code, self._widened(inputs), is_control)
+
+    def _widened(self, columns: Columns) -> Columns:
+        return {name: c if name in self._exact else widen(c) for name, c in columns.items()}
 
     def _run(self, index: pd.Index[Any], rows: Mask) -> Run:
         code = expression(self.code)
@@ -146,9 +149,7 @@ class Computed(Factor):
                 f"The term {self.name!r} uses a function or variable that pickling could not bring "
                 "along. Define it at the top level of a module, or compute the term as a column."
             )
-        columns = {
-            n: c if n in self._exact else widen(c) for n, c in self._new_inputs(table).items()
-        }
+        columns = self._widened(self._new_inputs(table))
         if self._is_replayable:
             run = replace(self._run(table.index, rows), learnt=self._fitted.learnt)
             value = self._evaluate(run, columns)
