@@ -58,6 +58,7 @@ class _CurveKeywords(_DensityKeywords, total=False):
     covgrid: bool
     grid: str | None
     interval: str | None
+    absorb: Any
 
 
 @overload
@@ -100,6 +101,7 @@ def lprobust(
     executor: Executor | None = None,
     grid: str | None = None,
     interval: str | None = None,
+    absorb: Any = None,
 ) -> LocalPolyResults | GroupedResults[LocalPolyResults]:
     """Estimate a regression curve or its derivative by local polynomials, with intervals.
 
@@ -139,11 +141,12 @@ def lprobust(
     imsegrid : int
         The number of points over which imse-dpi averages.
     vce : str or Covariance, optional
-        ``"nn"`` (the default), ``"hc0"`` to ``"hc3"`` or, with clusters, ``"cr1"`` (the default)
-        to ``"cr3"``.
-    cluster : str, array_like or Series, optional
+        ``"nn"`` (the default), ``"hc0"`` to ``"hc3"``, ``"hac"`` for errors that are serially
+        correlated along x or, with clusters, ``"cr1"`` (the default) to ``"cr3"``.
+    cluster : str, array_like or Series, or a list of two, optional
         Rows whose errors may be correlated. Like `weights`, `subset` and `by`, it is a column's
-        name, an array (matched by position) or a Series (matched by index).
+        name, an array (matched by position) or a Series (matched by index). Two give two-way
+        clusters.
     nnmatch : int
         The least number of neighbours for ``vce="nn"``.
     level : float
@@ -177,6 +180,9 @@ def lprobust(
         The estimate plus or minus a multiple of its standard error, or an interval that also
         allows for the remaining bias and for skewed errors. By default, calibrated under adaptive
         and else plain.
+    absorb : str, array_like or Series, or a list of them, optional
+        Fixed effects, of any number of levels. They act as ``C(name)`` in the formula does, but
+        their coefficients are not reported. The curve is at their mean.
 
     Returns
     -------
@@ -219,7 +225,7 @@ def lprobust(
         grid=grid,
         interval=interval,
     )
-    rows = RowOptions(weights, cluster, subset, missing, by)
+    rows = RowOptions(weights, cluster, subset, missing, by, absorb)
     dataset = read_formula(formula, data, rows, caller_namespace(1))
     return results_of(Regression(dataset, smoother, centering), options, LocalPolyResults, executor)
 
@@ -249,6 +255,7 @@ def lpbwselect(
     centering: str = "rbc",
     missing: str = "drop",
     grid: str | None = None,
+    absorb: Any = None,
 ) -> BandwidthReport:
     """Select bandwidths for a local polynomial regression.
 
@@ -281,7 +288,7 @@ def lpbwselect(
         masspoints=masspoints,
         grid=grid,
     )
-    rows = RowOptions(weights, cluster, subset, missing)
+    rows = RowOptions(weights, cluster, subset, missing, absorb=absorb)
     dataset = read_formula(formula, data, rows, caller_namespace(1))
     return Regression(dataset, smoother, centering).report(options)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +12,11 @@ import pandas as pd
 from lpinf._types import Floats, Ints
 from lpinf.data.axis import Axis
 from lpinf.data.design import Design
+from lpinf.data.panels import Labels
 from lpinf.data.source import Source
+from lpinf.data.table import Table
 from lpinf.data.values import Value
+from lpinf.estimation.effects import Effect
 from lpinf.smoothing.sample import Sample
 
 
@@ -24,7 +28,6 @@ class Names:
     x: str
     controls: list[str]
     weights: str | None
-    cluster: str | None
     by: str | None
 
 
@@ -45,6 +48,10 @@ class Dataset:
     n_dropped: int
     n_weightless: int
     look_alikes: dict[str, tuple[str, str]]
+    clusters: list[Labels]
+    # The columns of absorb=, as the user labels them and as the estimator takes them.
+    absorbed: list[Labels]
+    effects: list[Effect]
     controls: Floats | None = None
     control_means: Floats | None = None
     groups: dict[Any, Dataset | None] = field(default_factory=dict)
@@ -59,14 +66,42 @@ class Dataset:
         order = np.argsort(self.positions)
         return pd.Series(values[order], self.index[self.positions[order]], name=name)
 
+    @property
+    def has_linear_part(self) -> bool:
+        """Whether there are controls or absorbed effects."""
+        return self.controls is not None or bool(self.effects)
+
+    @property
+    def columns(self) -> Floats:
+        """The controls, of which there may be none."""
+        return np.empty((self.sample.n, 0)) if self.controls is None else self.controls
+
+    def offsets(self) -> Floats | None:
+        """Return each row's controls, and then its level of each absorbed effect."""
+        codes = (effect.codes for effect in self.effects)
+        return np.column_stack([self.columns, *codes]) if self.has_linear_part else None
+
     def read_new(self, new: Any) -> tuple[Floats, Floats | None, pd.Index[Any]]:
-        """Return new values of x, the controls if they are given, and the rows' labels."""
+        """Return new values of x, their `offsets` if any are given, and the rows' labels."""
         smoothed, factors = self.design.smoothed, self.design.factors
         needed = list(dict.fromkeys(name for factor in factors.values() for name in factor.inputs))
-        table = self.source.table(new, list(smoothed.inputs), needed)
+        absorbed = [one.name for one in self.absorbed if isinstance(new, Mapping)]
+        table = self.source.table(new, list(smoothed.inputs), needed + absorbed)
         if table is None:
             x = self.axis.values(new, "new")
             return x, None, new.index if isinstance(new, pd.Series) else self.axis.index(x)
+        x, controls = self._read_terms(table, needed)
+        if not self.absorbed or (
+            controls is None and not any(a.name in table for a in self.absorbed)
+        ):
+            return x, controls, table.index
+        controls = np.zeros((len(x), len(self.names.controls))) if controls is None else controls
+        levels = (one.read_new(table) for one in self.absorbed)
+        return x, np.column_stack([controls, *levels]), table.index
+
+    def _read_terms(self, table: Table, needed: list[str]) -> tuple[Floats, Floats | None]:
+        """Return x in new rows, and the controls if they are given."""
+        smoothed, factors = self.design.smoothed, self.design.factors
         others = [name for name in needed if name not in smoothed.inputs]
         if others and not any(name in table for name in others):
             factors = {smoothed.code: smoothed}
@@ -76,11 +111,11 @@ class Dataset:
         values = {code: factor.replay(table, whole) for code, factor in factors.items()}
         x = self.axis.of_value(values[smoothed.code], f"The term {self.names.x!r}")
         if len(factors) == 1:
-            return x, None, table.index
+            return x, None
         values[smoothed.code] = Value.of(pd.Series(x))
         present = np.logical_and.reduce([value.present for value in values.values()])
         controls = np.full((len(x), len(self.names.controls)), np.nan)
         if present.any():
             values = {code: value.take(present) for code, value in values.items()}
             controls[present] = self.design.columns(values)[0]
-        return x, None if self.controls is None else controls - self.control_means, table.index
+        return x, None if self.controls is None else controls - self.control_means

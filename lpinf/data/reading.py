@@ -21,7 +21,8 @@ from lpinf.data.columns import as_series, distinct_values, is_text, tidy, to_num
 from lpinf.data.dataset import Dataset, Names
 from lpinf.data.design import Design, Values, levels_of
 from lpinf.data.expression import expression
-from lpinf.data.labels import blanks_as_missing, look_alikes, to_codes
+from lpinf.data.labels import look_alikes
+from lpinf.data.panels import Labels
 from lpinf.data.source import Source
 from lpinf.data.syntax import Side, parse_formula
 from lpinf.data.table import Table, name_of, regressors_of, words_in
@@ -31,8 +32,7 @@ from lpinf.smoothing.sample import Sample
 
 # Squares and products of anything within these bounds stay well inside float64.
 LARGEST, SMALLEST = 1e60, 1e-60
-# The arguments that give each row a label.
-_LABELS = ("cluster", "by")
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,16 @@ class RowOptions:
     subset: Any = None
     missing: str = "drop"
     by: Any = None
+    absorb: Any = None
+
+    def column_names(self) -> set[str]:
+        """Return all that may name a column."""
+        listed = (v for v in (self.cluster, self.absorb) if isinstance(v, list | tuple))
+        values = [
+            *vars(self).values(),
+            *(item for items in listed for item in items[:_MOST_LISTED]),
+        ]
+        return {word for text in values if isinstance(text, str) for word in words_in(text)}
 
 
 def _check_finite(values: Floats, name: str) -> None:
@@ -99,9 +109,7 @@ def read_formula(
     parsed = [expression(code) for code in curve + controls]
     names = {name for code in parsed for name in code.names}
     exact = names - {name for code in parsed for name in code.names if name != code.labels}
-    for text in (value for value in vars(rows).values() if isinstance(value, str)):
-        names |= words_in(text)
-    reader = _Reader(Table(data, names), rows, namespace)
+    reader = _Reader(Table(data, names | rows.column_names()), rows, namespace)
     table = reader.table
 
     def factor(code: str) -> Factor:
@@ -164,12 +172,19 @@ class _Reader:
             table.narrow(weights != 0)
             self.weights, self.n_weightless = weights[weights != 0], len(weights) - len(table)
             self.present["weights"] = ~np.isnan(self.weights)
-        self.labels: dict[str, tuple[Ints, pd.Index[Any]]] = {}
-        for role in _LABELS:
-            if (value := getattr(options, role)) is not None:
-                column = blanks_as_missing(table.aligned(value, role), role)
-                self.labels[role] = to_codes(column, role, ordered=role == "by")
-                self.present[role] = self.labels[role][0] >= 0
+        by = [] if options.by is None else [Labels.read(table, options.by, "by")]
+        self.labels = {"by": by} | {
+            role: Labels.read_several(table, getattr(options, role), role)
+            for role in ("cluster", "absorb")
+        }
+        if len(self.labels["cluster"]) > 2:
+            raise ValueError(
+                f"cluster takes one column or two; got {len(self.labels['cluster'])}. Of clusters "
+                "that lie within others, give the larger alone."
+            )
+        for role, columns in self.labels.items():
+            for one in columns:
+                self.present[role if len(columns) == 1 else f"{role}={one.name!r}"] = one.codes >= 0
 
     def _complete(self) -> Mask:
         """Return the rows that have every value so far, or refuse."""
@@ -215,14 +230,24 @@ class _Reader:
             y = Axis(response.name).of_value(values[response.code], name).take(order)
             _check_finite(y, f"The term {response.name!r}")
         weights = None if self.weights is None else self.weights[order]
-        clusters = self.labels["cluster"][0][order] if "cluster" in self.labels else None
-        n_clusters = 0 if clusters is None else int(clusters.max()) + 1
+        clusters = [one.take(order) for one in self.labels["cluster"]]
+        sample = _sample(x, y, weights, clusters)
         levels = {f.code: found for f in controls if (found := levels_of(f, values[f.code], keep))}
-        given = [name_of(getattr(self.options, role), role) for role in ("weights", *_LABELS)]
+        names = Names(
+            y=response.name if response else "density",
+            x=axis.name,
+            controls=[],
+            weights=name_of(self.options.weights, "weights"),
+            by=name_of(self.options.by, "by"),
+        )
+        absorbed = [one.take(order) for one in self.labels["absorb"]]
         data = Dataset(
-            sample=Sample.from_sorted(x, y, weights, clusters, n_clusters),
+            sample=sample,
             axis=axis,
-            names=Names(response.name if response else "density", axis.name, [], *given),
+            names=names,
+            clusters=clusters,
+            absorbed=absorbed,
+            effects=[one.effect(sample.row_weights, slice(None)) for one in absorbed],
             design=Design(smoothed, factors, terms, levels),
             source=source,
             positions=self.table.places(order),
@@ -236,20 +261,25 @@ class _Reader:
             data = _with_controls(data, data.design, values)
         for factor in factors.values():
             factor.detach()
-        if "by" not in self.labels:
+        if not self.labels["by"]:
             return data
         return replace(data, groups=self._groups(data, values, order))
 
     def _look_alikes(self, controls: list[Factor]) -> dict[str, tuple[str, str]]:
         """Return a pair of labels that look alike, for each argument or control that has one."""
-        texts = {f"{role}=": list(v) for role, (_, v) in self.labels.items() if v.dtype.kind == "O"}
+        texts = {
+            f"{role}=" + (repr(one.name) if len(columns) > 1 else ""): list(one.levels)
+            for role, columns in self.labels.items()
+            for one in columns
+            if one.levels.dtype.kind == "O"
+        }
         for name, column in (item for factor in controls for item in factor.inputs.items()):
             texts[f"The control {name!r}"] = distinct_values(column) if is_text(column) else []
         return {name: pair for name, found in texts.items() if (pair := look_alikes(found))}
 
     def _groups(self, data: Dataset, values: Values, order: Ints) -> dict[Any, Dataset | None]:
         """Return each group's rows. Controls stay measured from the whole sample's means."""
-        codes, labels = self.labels["by"]
+        codes, labels = self.labels["by"][0].codes, self.labels["by"][0].levels
         sizes = np.bincount(codes[codes >= 0])
         used = np.bincount(codes[order], minlength=len(labels))
         parts = np.split(np.argsort(codes[order], kind="stable"), np.cumsum(used)[:-1])
@@ -263,11 +293,23 @@ class _Reader:
                 whole,
                 sample=data.sample.take(rows),
                 controls=None if whole.controls is None else whole.controls[rows],
+                clusters=[one.take(rows) for one in data.clusters],
+                absorbed=[one.take(rows) for one in data.absorbed],
+                effects=[one.effect(data.sample.row_weights, rows) for one in data.absorbed],
                 positions=data.positions[rows],
                 n_dropped=int(size) - len(rows),
                 n_weightless=0,
             )
         return groups
+
+
+def _sample(x: Floats, y: Floats | None, weights: Floats | None, clusters: list[Labels]) -> Sample:
+    """Build the sample, with the kind of cluster of which there are fewer first."""
+    if not clusters:
+        return Sample.from_sorted(x, y, weights)
+    fewer, *others = sorted(clusters, key=lambda one: len(one.levels))
+    second = others[0].codes if others else None
+    return Sample.from_sorted(x, y, weights, fewer.codes, len(fewer.levels), second)
 
 
 def _with_controls(data: Dataset, design: Design, values: Values) -> Dataset:

@@ -89,6 +89,11 @@ class Dummies:
         )
         return int(self.starts[-1] - lost)
 
+    @property
+    def redundant(self) -> int:
+        """The number of dummies that others explain, beyond the constant that all effects share."""
+        return int(self.starts[-1] - self.rank - len(self.effects) + 1)
+
     def _solve_others(self, right: Floats) -> Floats:
         right = right * self._scale
         if self._root is not None:

@@ -38,13 +38,16 @@ def leverage_free_residuals(
         )
     weights = sample.row_weights
     dummies = [Dummies(crossed, weights).matrix.toarray()] if crossed else []
-    whole, root = np.hstack([curve, columns, *dummies]), np.sqrt(weights)
-    size = np.sqrt(weights @ whole**2)
+    whole, root = np.column_stack([curve, columns, *dummies, residuals]), np.sqrt(weights)
+    size = np.sqrt(weights @ whole[:, :-1] ** 2)
     if nested:
         whole = Dummies(nested, weights).within(whole)
     first, second = (
-        _by_cluster(_orthonormal(design * root[:, None]), root * residuals, sample.clusters, power)
-        for design in (whole / size, curve / size[: curve.shape[1]])
+        _by_cluster(_orthonormal(design * root[:, None]), root * errors, sample.clusters, power)
+        for design, errors in (
+            (whole[:, :-1] / size, whole[:, -1]),
+            (curve / size[: curve.shape[1]], residuals),
+        )
     )
     return first / root, second / root
 

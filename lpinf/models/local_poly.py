@@ -89,10 +89,11 @@ class Regression(Model):
     def estimator(self, settings: Settings) -> Curve:
         """Return the curve of y net of any controls."""
         data = self.data
-        if data.controls is None:
+        if not data.has_linear_part:
             return Curve(data.sample, settings)
-        sample, names = data.sample, data.names
-        net, controls = fit_controls(sample, settings, data.controls, (), names.controls, names.x)
+        net, controls = fit_controls(
+            data.sample, settings, data.columns, data.effects, data.names.controls, data.names.x
+        )
         return Curve(net, settings, controls)
 
     def describe(self, settings: Settings, remarks: list[str]) -> Description:
@@ -132,10 +133,11 @@ class LocalPoly:
         weights: Any = None,
         *,
         cluster: Any = None,
+        absorb: Any = None,
         missing: str = "drop",
     ) -> None:
         smoother = make_smoother(p, deriv, kernel)
-        rows = RowOptions(weights=weights, cluster=cluster, missing=missing)
+        rows = RowOptions(weights=weights, cluster=cluster, absorb=absorb, missing=missing)
         self._hold(read_arrays(endog, exog, rows), smoother)
 
     def _hold(self: L, data: Dataset, smoother: Smoother) -> L:
@@ -155,11 +157,14 @@ class LocalPoly:
         kernel: str | Kernel = "epa",
         weights: Any = None,
         cluster: Any = None,
+        absorb: Any = None,
         missing: str = "drop",
     ) -> L:
         """Build the model from a formula; the arguments are those of `lprobust`."""
         smoother = make_smoother(p, deriv, kernel)
-        rows = RowOptions(weights=weights, cluster=cluster, subset=subset, missing=missing)
+        rows = RowOptions(
+            weights=weights, cluster=cluster, absorb=absorb, subset=subset, missing=missing
+        )
         return cls.__new__(cls)._hold(  # noqa: SLF001
             read_formula(formula, data, rows, caller_namespace(1)), smoother
         )
@@ -243,7 +248,7 @@ class LocalPolyRBC(LocalPoly):
         The response.
     exog : array_like
         The variable to smooth over, with no constant. Any further columns are linear controls.
-    p, deriv, kernel, weights, cluster, missing
+    p, deriv, kernel, weights, cluster, absorb, missing
         As in `lprobust`.
 
     Examples

@@ -30,7 +30,7 @@ def _possible_levels(data: Dataset) -> tuple[float, float]:
     low, high = float(sample.y.min() + sample.y_origin), float(sample.y.max() + sample.y_origin)
     if sample.is_binary:
         return low, high
-    if data.controls is not None:
+    if data.has_linear_part:
         return -np.inf, np.inf
     return 0.0 if low >= 0 else -np.inf, 0.0 if high <= 0 else np.inf
 
@@ -135,6 +135,11 @@ class FitOptions:
             bounds=_possible_levels(data) if is_bounded else (-np.inf, np.inf),
             check_mass_points=self.masspoints.strip().lower() == "check",
         )
+        if data.sample.second_clusters is not None and settings.covariance.pseudo_inverse:
+            raise ValueError(
+                f"{name_of(settings.covariance)} is for one kind of cluster. With two, use "
+                "vce='cr1', the default; use_t=True allows for few clusters."
+            )
         remarks = []
         if settings.covariance is not asked:
             why = "does not allow for clusters" if clustered else "needs cluster="

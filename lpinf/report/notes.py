@@ -248,6 +248,34 @@ def _outlier_notes(about: Description) -> list[Note]:
     return [Note("OUTLIERS", text, BandwidthWarning)]
 
 
+def effect_notes(fit: Fit[SampleEstimates]) -> list[Note]:
+    """Say what the level means under fixed effects, and what of them the data cannot tell."""
+    controls, data, notes = fit.estimates.estimator.controls, fit.about.data, []
+    if controls is None:
+        return []
+    if fit.about.settings.smoother.deriv == 0 and (data.effects or controls.drawn):
+        text = "The curve is at the mean of the fixed effects. " + (
+            "Those within clusters count as sampled, so their spread is in its standard error."
+            if controls.drawn
+            else "Its standard error takes them as given."
+        )
+        notes.append(Note("EFFECTS", text))
+    for effect in data.effects:
+        if count := int(np.sum(np.bincount(effect.codes) == 1)):
+            text = (
+                f"Levels of {effect.name} with a single row: {count:,}. They are kept, but say "
+                "nothing about the curve's shape."
+            )
+            notes.append(Note(f"SINGLETONS {effect.name}", text))
+    if controls.absorbed and (count := controls.absorbed.absorber.dummies.redundant):
+        text = (
+            f"Redundant levels among the fixed effects: {count:,}, since they fall into sets that "
+            "no rows link, or lie within each other. They cost no degrees of freedom."
+        )
+        notes.append(Note("REDUNDANT", text))
+    return notes
+
+
 def serial_notes(fit: Fit[SampleEstimates]) -> list[Note]:
     """Name a serial correlation that the standard errors ignore, or say how they allow for it."""
     sample, covariance, x = (

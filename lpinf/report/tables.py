@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lpinf.covariance.choice import name_of
+from lpinf.data.panels import Labels
 from lpinf.estimation.estimates import Estimates
 from lpinf.estimation.estimator import SampleEstimates
 from lpinf.inference.intervals import Intervals
 from lpinf.report.description import Description, Facts, Fit
 from lpinf.report.formatting import format_numbers, point_labels
 from lpinf.report.layout import Grid, Layout
-from lpinf.report.notes import Note, fit_notes, serial_notes
+from lpinf.report.notes import Note, effect_notes, fit_notes, serial_notes
 from lpinf.report.verdict_notes import verdict_notes
 
 if TYPE_CHECKING:
@@ -39,14 +40,21 @@ def data_facts(about: Description, n_dropped: int) -> Facts:
     ]
     if names.weights is not None:
         facts.append(("Weights", names.weights))
-    clusters = [data.sample.clusters for data in about.datasets if data.sample.clusters is not None]
-    if clusters:
-        facts.append(
-            ("Clusters", f"{names.cluster} ({len(np.unique(np.concatenate(clusters))):,})")
-        )
+    for title, columns in (
+        ("Clusters", [data.clusters for data in about.datasets]),
+        ("Fixed effects", [data.absorbed for data in about.datasets]),
+    ):
+        counts = [_count_levels(column) for column in zip(*columns, strict=True)]
+        facts += [(title, ", ".join(counts))] if counts else []
     if names.controls:
         facts.append(("Controls", str(len(names.controls))))
     return facts + about.degrees
+
+
+def _count_levels(groups: tuple[Labels, ...]) -> str:
+    """Return a column's name, and the number of its levels in all the groups."""
+    levels = groups[0].levels.append([one.levels for one in groups[1:]])
+    return f"{groups[0].name} ({levels.nunique():,})"
 
 
 def method_facts(fit: Fit[Estimates], alpha: float) -> Facts:
@@ -133,14 +141,14 @@ def sample_notes(fit: Fit[SampleEstimates]) -> list[Note]:
         notes.append(Note("CONTROLS", "The curve is at the sample mean of the controls." + more))
     if data.axis.is_time and fit.about.settings.smoother.deriv:
         notes.append(Note("DAYS", "Derivatives are per day."))
-    return notes + fit_notes(fit) + serial_notes(fit)
+    return notes + effect_notes(fit) + fit_notes(fit) + serial_notes(fit)
 
 
 def sample_tables(fit: Fit[SampleEstimates], alpha: float) -> tuple[list[Grid], list[Note]]:
     """Return the tables of one sample's points and of its controls, and all its notes."""
     (grid, doubts), controls = points_table(fit, alpha), fit.estimates.estimator.controls
     grids = [grid]
-    if controls is not None:
+    if controls is not None and len(controls.gamma):
         found = Intervals.of_controls(controls, fit.about.settings.use_t)
         grids.append(_controls_grid(fit.about.data.names.controls, found, alpha))
     return grids, sample_notes(fit) + doubts

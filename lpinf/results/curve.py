@@ -32,7 +32,7 @@ class LocalPolyResults(SampleResults):
     def controls(self) -> ControlResults | None:
         """The coefficients of the linear controls, or None if there are none."""
         controls = self._estimator.controls
-        return None if controls is None else ControlResults(controls, self._about)
+        return ControlResults(controls, self._about) if controls and len(controls.gamma) else None
 
     @cached_property
     def _curve_at_rows(self) -> Floats:
@@ -41,10 +41,10 @@ class LocalPolyResults(SampleResults):
 
     @property
     def fittedvalues(self) -> pd.Series[float]:
-        """The fitted y of each row used: the curve, whatever ``deriv``, plus any controls."""
+        """The fitted y of each row used: the curve, whatever ``deriv``, plus the linear part."""
         fitted, controls = self._curve_at_rows, self._estimator.controls
         if controls is not None:
-            fitted = fitted + controls.columns @ controls.gamma
+            fitted = fitted + controls.fitted
         return self._about.data.by_row(fitted, "fittedvalues")
 
     @property

@@ -81,7 +81,8 @@ class SampleResults(PointResults):
         if new is None:
             order = np.argsort(data.positions)
             x, index = data.sample.x[order], data.index[data.positions[order]]
-            controls = None if data.controls is None else data.controls[order]
+            controls = data.offsets()
+            controls = None if controls is None else controls[order]
         else:
             x, controls, index = data.read_new(new)
         # Linear controls do not move a derivative.
@@ -104,7 +105,8 @@ class SampleResults(PointResults):
             A table passes through the formula's transforms. Bare values are in the units of the
             smoothed term, like ``eval``. By default, the rows of the fit. A missing value gives
             NaN. If the table has the controls, their effect is added; if it has none of them, they
-            stay at their means. A Series is one row if its labels are the formula's columns. A
+            stay at their means. So it is with each column of ``absorb``.
+            A Series is one row if its labels are the formula's columns. A
             model built from arrays also takes the columns of its ``exog``.
 
         Notes
@@ -118,7 +120,7 @@ class SampleResults(PointResults):
             points, back = np.unique(x, return_inverse=True)
             values[complete] = self._values_at(points, self._about.settings.smoother.deriv)[back]
         if controls is not None and self._estimator.controls is not None:
-            values[complete] += controls @ self._estimator.controls.gamma
+            values[complete] += self._estimator.controls.shift(controls)
         return pd.Series(values, index)
 
     def get_prediction(self, new: Any = None) -> Prediction:
