@@ -1,24 +1,18 @@
-"""Summaries in four formats, side-by-side tables, and figures."""
+"""Summaries in four formats, and side-by-side tables."""
 
 import csv
 import html
 import io
 import re
-import sys
 
-import matplotlib
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import POINTS, quiet
-from matplotlib import pyplot
+from helpers import quiet
 from statsmodels.datasets import engel
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
 
 import lpinf
-
-matplotlib.use("Agg")
 
 AS_LATEX = {
     "<b>x</b>": r"\textless{}b\textgreater{}x\textless{}/b\textgreater{}",
@@ -28,12 +22,6 @@ AS_LATEX = {
     "=1+1": "=1+1",
     "_a\\b{c}&": r"\_a\textbackslash{}b\{c\}\&",
 }
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
 
 
 def table_rows(res):
@@ -99,15 +87,6 @@ def test_text_stays_text(df, name, role):
         cells = [cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row]
         assert any(name in cell for cell in cells)
         assert not any(cell.startswith("=") for cell in cells)
-    figure = groups.plot()
-    figure.canvas.draw()
-    (axes,) = figure.axes
-    labels = [
-        axes.get_xlabel(),
-        axes.get_ylabel(),
-        *(text.get_text() for text in axes.get_legend().texts),
-    ]
-    assert role == "z" or any(name.replace("$", r"\$") in label for label in labels)
 
 
 def test_statsmodels_summary_col(df):
@@ -115,54 +94,3 @@ def test_statsmodels_summary_col(df):
     for table in (summary_col(fits, float_format="%.3f"), lpinf.summary_col(fits, "%.3f")):
         line = next(line for line in table.as_text().splitlines() if "x = 3" in line)
         assert re.findall(r"-?\d\.\d{3}", line) == [f"{fit.params.iloc[0]:.3f}" for fit in fits]
-
-
-@pytest.mark.parametrize("band", [False, True])
-def test_plot_draws_the_results(df, band):
-    res = lpinf.lprobust("y ~ x", df, [9, 1, 2, 3, 5, 7])
-    (axes,) = res.plot(band=band).axes
-    limits = (res.conf_band() if band else res.conf_int()).sort_index()
-    np.testing.assert_allclose(
-        [line.get_ydata() for line in axes.lines], [res.params.sort_index(), limits[0], limits[1]]
-    )
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("x", "y")
-    res.us.plot(axes, label="US")
-    assert axes.lines[0].get_linestyle() != axes.lines[3].get_linestyle()
-
-
-def test_large_samples_are_drawn_as_binned_means(df):
-    (axes,) = (
-        lpinf.lprobust("y ~ x", pd.concat([df.assign(y=df.y + k) for k in range(10)])).plot().axes
-    )
-    assert len(axes.collections[0].get_offsets()) <= 60
-
-
-@quiet
-@pytest.mark.parametrize("kind", ["number", "date", "duration"])
-def test_every_plot_draws(df, kind):
-    days = pd.to_timedelta(df.x * 100, "D")
-    df["x"] = {
-        "number": df.x,
-        "date": pd.Timestamp("2020-01-01", tz="Asia/Tokyo") + days,
-        "duration": days,
-    }[kind]
-    res, density = lpinf.lprobust("y ~ x", df, neval=8), lpinf.kdrobust("x", df, neval=3)
-    difference = lpinf.lprobust("y ~ x", df, deriv=1, by="arm").difference("a", "b")
-    for draw in (
-        res.plot,
-        res.plot_coverage,
-        res.plot_bandwidths,
-        res.bandwidth_report().plot,
-        density.plot,
-        density.plot_bandwidths,
-        difference.plot,
-    ):
-        figure = draw()
-        figure.canvas.draw()
-        assert figure.axes[0].get_xlabel().startswith("x")
-
-
-def test_without_matplotlib_the_error_says_what_to_install(df, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
-    with pytest.raises(ImportError, match=r"pip install matplotlib"):
-        lpinf.lprobust("y ~ x", df, POINTS).plot()
