@@ -43,8 +43,8 @@ def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
     return covariance / sd[:, None] / sd, sd
 
 
-def _largest_of_normals(covariance: Floats, seed: int) -> Floats:
-    """Draw the largest absolute standardised value; the covariance may be singular."""
+def _largest_of_normals(covariance: Floats, seed: int, sides: int = 2) -> Floats:
+    """Draw the largest standardised value, absolute if two-sided. The covariance may be singular."""
     noisy = np.diag(covariance) > 0
     if not noisy.any():
         return np.zeros(1)
@@ -53,23 +53,22 @@ def _largest_of_normals(covariance: Floats, seed: int) -> Floats:
     # The symmetric root is unique, so the draws do not depend on the eigenvectors' signs.
     scaled, back = vectors[:, kept] * np.sqrt(values[kept]), vectors[:, kept].T
     generator = np.random.default_rng(seed)
-    return np.concatenate(
-        [
-            np.abs(generator.standard_normal((_DRAWS_AT_ONCE, len(values))) @ scaled @ back).max(
-                axis=1
-            )
-            for _ in range(_DRAWS // _DRAWS_AT_ONCE)
-        ]
+    batches = (
+        generator.standard_normal((_DRAWS_AT_ONCE, len(values))) @ scaled @ back
+        for _ in range(_DRAWS // _DRAWS_AT_ONCE)
     )
+    return np.concatenate([(np.abs(z) if sides == 2 else z).max(axis=1) for z in batches])
 
 
-def band_limits(intervals: Intervals, covariance: Floats, alpha: float, seed: int) -> Floats:
+def band_limits(
+    intervals: Intervals, covariance: Floats, alpha: float, seed: int, sides: int
+) -> Floats:
     """Return the sup-t band: each point's interval at the tail of the largest of the normals."""
-    draws = _largest_of_normals(covariance, seed)
+    draws = _largest_of_normals(covariance, seed, sides)
     tail = upper_tail(np.quantile(draws, [1 - alpha]), None)[0]
     # The band lies between the pointwise interval and Bonferroni's, whatever the draws.
     count = max(int(np.sum(intervals.se > 0)), 1)
-    return intervals.limits(float(np.clip(tail, alpha / 2 / count, alpha / 2)))
+    return intervals.limits(float(np.clip(tail, alpha / sides / count, alpha / sides)))
 
 
 def sup_t_test(intervals: Intervals, covariance: Floats, seed: int) -> JointTest:

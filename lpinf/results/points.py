@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
     from typing_extensions import Self
 
+# For each alternative, the column of limits that it leaves open.
+_UNBOUNDED = {"two-sided": {}, "larger": {1: np.inf}, "smaller": {0: -np.inf}}
+
 
 class PointResults(ABC):
     """Estimates at several points, of one centering."""
@@ -135,10 +138,12 @@ class PointResults(ABC):
         alternative : {"two-sided", "larger", "smaller"}
             ``"larger"`` gives a lower bound, and ``"smaller"`` an upper one.
         """
-        side = _checks.choice("alternative", alternative, ("two-sided", "larger", "smaller"))
-        limits = self._fit.intervals.limits(self._alpha(alpha) / (2 if side == "two-sided" else 1))
-        if side != "two-sided":
-            column, bound = (1, np.inf) if side == "larger" else (0, -np.inf)
+        unbounded = _checks.choice("alternative", alternative, _UNBOUNDED)
+        limits = self._fit.intervals.limits(self._alpha(alpha) / (2 - len(unbounded)))
+        return self._limits_frame(limits, unbounded)
+
+    def _limits_frame(self, limits: Floats, unbounded: dict[int, float]) -> pd.DataFrame:
+        for column, bound in unbounded.items():
             limits[~np.isnan(limits[:, column]), column] = bound
         return pd.DataFrame(limits, self._index, [0, 1])
 
@@ -170,7 +175,9 @@ class PointResults(ABC):
         """Return the covariance matrix of `params`."""
         return pd.DataFrame(self._fit.covariance(), self._index, self._index, copy=True)
 
-    def conf_band(self, alpha: float | None = None, seed: int = 0) -> pd.DataFrame:
+    def conf_band(
+        self, alpha: float | None = None, seed: int = 0, alternative: str = "two-sided"
+    ) -> pd.DataFrame:
         """Return a band that covers the curve at all evaluation points at once.
 
         Parameters
@@ -179,6 +186,8 @@ class PointResults(ABC):
             As in `conf_int`.
         seed : int
             For the 40,000 normal draws from which the critical value is taken.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` gives a lower bound for the whole curve, and ``"smaller"`` an upper one.
 
         Notes
         -----
@@ -186,8 +195,10 @@ class PointResults(ABC):
         probability is that of the normal critical value.
         """
         alpha, seed = self._alpha(alpha), _checks.integer("seed", seed, 0)
-        limits = band_limits(self._fit.intervals, self._fit.covariance(), alpha, seed)
-        return pd.DataFrame(limits, self._index, [0, 1])
+        unbounded = _checks.choice("alternative", alternative, _UNBOUNDED)
+        intervals, sides = self._fit.intervals, 2 - len(unbounded)
+        limits = band_limits(intervals, self._fit.covariance(), alpha, seed, sides)
+        return self._limits_frame(limits, unbounded)
 
     def joint_test(self, seed: int = 0) -> JointTest:
         """Test that the curve is 0 at every point, by the largest absolute t statistic.
