@@ -59,6 +59,7 @@ class _CurveKeywords(_DensityKeywords, total=False):
     grid: str | None
     interval: str | None
     absorb: Any
+    per: str
 
 
 @overload
@@ -102,6 +103,7 @@ def lprobust(
     grid: str | None = None,
     interval: str | None = None,
     absorb: Any = None,
+    per: str = "day",
 ) -> LocalPolyResults | GroupedResults[LocalPolyResults]:
     """Estimate a regression curve or its derivative by local polynomials, with intervals.
 
@@ -183,6 +185,10 @@ def lprobust(
     absorb : str, array_like or Series, or a list of them, optional
         Fixed effects, of any number of levels. They act as ``C(name)`` in the formula does, but
         their coefficients are not reported. The curve is at their mean.
+    per : str
+        For dates and durations, the unit of derivatives and of average slopes: ``"second"``,
+        ``"minute"``, ``"hour"``, ``"day"``, ``"week"``, ``"month"``, ``"quarter"``, ``"year"``
+        (365.25 days) or ``"decade"``. Bandwidths stay in days.
 
     Returns
     -------
@@ -203,7 +209,7 @@ def lprobust(
     >>> res.to_frame()["N"].tolist()
     [155, 172]
     """
-    smoother = make_smoother(p, deriv, kernel)
+    smoother = make_smoother(p, deriv, kernel, per)
     centering = _checks.choice("centering", centering, CENTERINGS)
     options = FitOptions(
         eval=eval,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
@@ -165,9 +166,10 @@ class BandwidthProblem:
         return terms.error(self.alpha).reshape(h.shape), terms.dof.reshape(h.shape)
 
     def _error_model(self, cautious: bool = True) -> ErrorModel:
-        asked = self._settings
+        # Bandwidths do not depend on the unit in which derivatives are reported.
+        asked, smoother = self._settings, replace(self._settings.smoother, step=1.0)
         return Expansion(
-            self._sample, asked.smoother, asked.covariance, asked.centering, cautious, COARSE_BINS
+            self._sample, smoother, asked.covariance, asked.centering, cautious, COARSE_BINS
         )
 
     def _windows(self, h: Floats) -> tuple[Floats, Floats, Floats]:

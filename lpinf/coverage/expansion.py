@@ -207,7 +207,8 @@ class Expansion:
         sums = pilot.basis.weighted_sums(
             estimator.windows.distance + points[:, None], estimator.weights
         )
-        return sums, sums - pilot.basis.derivatives(points, self.smoother.deriv) / sd[:, None]
+        truth = pilot.basis.derivatives(points, self.smoother.deriv) * self.smoother.scale
+        return sums, sums - truth / sd[:, None]
 
     def _standardised(
         self, windows: Windows, noise: Noise, h: Floats, b: Floats

@@ -16,6 +16,23 @@ from lpinf.data.columns import as_series, distinct_values, is_text, tidy, to_num
 from lpinf.data.values import Value
 
 _DAY = np.timedelta64(86_400, "s")
+# The periods per which derivatives can be given, in days. Months and years have their mean length.
+PERIODS = {
+    "second": 1 / 86_400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "month": 365.25 / 12,
+    "quarter": 365.25 / 4,
+    "year": 365.25,
+    "decade": 3652.5,
+}
+
+
+def period_name(days: float) -> str:
+    """Return the name of one of the `PERIODS`."""
+    return next(name for name, length in PERIODS.items() if length == days)
 
 
 def _as_column(values: Any, name: str) -> pd.Series[Any]:

@@ -17,7 +17,7 @@ from lpinf.covariance.variance import row_scores, squares, variance_summand
 from lpinf.coverage.expansion import Expansion
 from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.estimation.scores import WindowScores
-from lpinf.smoothing.centering import CENTERINGS, WeightedSum, distinct_bandwidths
+from lpinf.smoothing.centering import CENTERINGS, Smoother, WeightedSum, distinct_bandwidths
 from lpinf.smoothing.fit import NEGLIGIBLE, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
@@ -81,9 +81,9 @@ class Curve(Estimator):
         smoother = self.settings.smoother
         return widen_to_identify(self.sample, smoother.kernel, points, h, smoother.p + 1)
 
-    def _value(self, estimator: WeightedSum, deriv: int, centering: str) -> Floats:
+    def _value(self, estimator: WeightedSum, smoother: Smoother, centering: str) -> Floats:
         """Return the estimates, with NaN in a gap that the fit cannot bridge."""
-        unbridged = estimator.amplification(deriv) > _NOT_ESTIMABLE
+        unbridged = smoother.amplification(estimator) > _NOT_ESTIMABLE
         # Extrapolation beyond the data was asked for, and has its own flag.
         unbridged &= ~self.outside(estimator.windows.points) & (not self.is_exact(centering))
         return np.where(unbridged, np.nan, estimator.value)
@@ -101,7 +101,7 @@ class Curve(Estimator):
         def compute(windows: Windows) -> Named:
             h, b = widths.h[windows.index], widths.b[windows.index]
             (estimator,) = smoother.weighted_sums(windows, h, b, (centering,))
-            return {"value": self._value(estimator, smoother.deriv, centering)}
+            return {"value": self._value(estimator, smoother, centering)}
 
         both = [widths.h] if centering == "us" else distinct_bandwidths(widths.h, widths.b)
         summand = Summand(2 * smoother.degree(centering))
@@ -150,11 +150,11 @@ class Curve(Estimator):
                 spread = summation.variance(of_parts)
                 found["singular"] += pseudo_inverse
                 found["replaced"] += summation.is_replaced(of_parts)
-                value = self._value(estimator, smoother.deriv, centering)
+                value = self._value(estimator, smoother, centering)
                 exact = self.is_exact(centering) | (spread < (self._rounding * estimator.norm) ** 2)
                 spread = np.where(np.isnan(value), np.nan, np.where(exact, 0, spread))
                 found["value", centering], found["variance", centering] = value, spread
-            return found | {"amplification": estimator.amplification(smoother.deriv)}
+            return found | {"amplification": smoother.amplification(estimator)}
 
         summand = variance_summand(sample, covariance, smoother.p + 1) if controls is None else None
         found = over_windows(
@@ -180,7 +180,7 @@ class Curve(Estimator):
         no_error = estimable & np.isnan(us + rbc)
         lone_cluster = (found["units"] < 2) & (sample.clusters is not None)
         distinct = self.span(points, h).distinct
-        reach = np.minimum(h, sample.range) ** smoother.deriv
+        reach = np.minimum(h, sample.range) ** smoother.deriv / smoother.scale
         in_units_of_y = np.sqrt(np.fmax(us, rbc)) * reach
         huge = (found["amplification"] > _DISTANT) | (in_units_of_y > _HUGE * np.ptp(sample.y))
         return raised(

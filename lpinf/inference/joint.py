@@ -44,7 +44,7 @@ def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
 
 
 def _largest_of_normals(covariance: Floats, seed: int, sides: int = 2) -> Floats:
-    """Draw the largest standardised value, absolute if two-sided. The covariance may be singular."""
+    """Draw the largest standardised value, absolute if two-sided, at any rank of covariance."""
     noisy = np.diag(covariance) > 0
     if not noisy.any():
         return np.zeros(1)

@@ -13,6 +13,7 @@ from lpinf._types import Floats
 from lpinf.bandwidth.protocol import Selector
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.protocol import Covariance
+from lpinf.data.axis import PERIODS, period_name
 from lpinf.data.dataset import Dataset
 from lpinf.data.reading import RowOptions, check_spread, read_arrays, read_formula
 from lpinf.data.terms import caller_namespace
@@ -32,9 +33,10 @@ from lpinf.smoothing.sample import Sample
 L = TypeVar("L", bound="LocalPoly")
 
 
-def make_smoother(p: int | None, deriv: int, kernel: str | Kernel) -> Smoother:
+def make_smoother(p: int | None, deriv: int, kernel: str | Kernel, per: str = "day") -> Smoother:
     """Check what is to be estimated."""
-    return Smoother(*_checks.degrees(p, deriv), resolve_kernel(kernel))
+    step = _checks.choice("per", per, PERIODS)
+    return Smoother(*_checks.degrees(p, deriv), resolve_kernel(kernel), step)
 
 
 class Regression(Model):
@@ -58,6 +60,11 @@ class Regression(Model):
                 f"{sample.n:,} rows used, but p={p} with its bias correction needs {needed}. "
                 + cure
                 + (f", with deriv at most {most}." if 0 <= most < deriv else ".")
+            )
+        if self.smoother.step != 1 and not self.data.axis.is_time:
+            raise ValueError(
+                f"per= is for dates and durations, but {names.x!r} holds numbers. Convert it with "
+                f"pd.to_datetime, or rescale it in the formula, as in I({names.x} / 1000)."
             )
         check_spread(sample.range, names.x)
         spread = float(sample.y.max() - sample.y.min())
@@ -100,7 +107,7 @@ class Regression(Model):
         """Return the words for the curve or its derivative."""
         names, p, deriv = self.data.names, self.smoother.p, self.smoother.deriv
         what = "Slope" if deriv == 1 else f"Derivative {deriv}"
-        unit = " (per day)" if self.data.axis.is_time else ""
+        unit = f" (per {period_name(self.smoother.step)})" if self.data.axis.is_time else ""
         return Description(
             title="Local polynomial regression",
             quantity=f"{what} of {names.y} in {names.x}{unit}" if deriv else names.y,
@@ -135,8 +142,9 @@ class LocalPoly:
         cluster: Any = None,
         absorb: Any = None,
         missing: str = "drop",
+        per: str = "day",
     ) -> None:
-        smoother = make_smoother(p, deriv, kernel)
+        smoother = make_smoother(p, deriv, kernel, per)
         rows = RowOptions(weights=weights, cluster=cluster, absorb=absorb, missing=missing)
         self._hold(read_arrays(endog, exog, rows), smoother)
 
@@ -159,9 +167,10 @@ class LocalPoly:
         cluster: Any = None,
         absorb: Any = None,
         missing: str = "drop",
+        per: str = "day",
     ) -> L:
         """Build the model from a formula; the arguments are those of `lprobust`."""
-        smoother = make_smoother(p, deriv, kernel)
+        smoother = make_smoother(p, deriv, kernel, per)
         rows = RowOptions(
             weights=weights, cluster=cluster, absorb=absorb, subset=subset, missing=missing
         )
@@ -248,7 +257,7 @@ class LocalPolyRBC(LocalPoly):
         The response.
     exog : array_like
         The variable to smooth over, with no constant. Any further columns are linear controls.
-    p, deriv, kernel, weights, cluster, absorb, missing
+    p, deriv, kernel, weights, cluster, absorb, missing, per
         As in `lprobust`.
 
     Examples

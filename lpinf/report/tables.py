@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lpinf.covariance.choice import name_of
+from lpinf.data.axis import period_name
 from lpinf.data.panels import Labels
 from lpinf.estimation.estimates import Estimates
 from lpinf.estimation.estimator import SampleEstimates
@@ -140,7 +141,9 @@ def sample_notes(fit: Fit[SampleEstimates]) -> list[Note]:
         more = f" {hidden} more are in .controls." if hidden > 0 else ""
         notes.append(Note("CONTROLS", "The curve is at the sample mean of the controls." + more))
     if data.axis.is_time and fit.about.settings.smoother.deriv:
-        notes.append(Note("DAYS", "Derivatives are per day."))
+        step = fit.about.settings.smoother.step
+        other = " For another unit, use per='year' or the like." * (step == 1)
+        notes.append(Note("PER", f"Derivatives are per {period_name(step)}.{other}"))
     return notes + effect_notes(fit) + fit_notes(fit) + serial_notes(fit)
 
 

@@ -43,21 +43,6 @@ class WeightedSum:
         """The root of the sum of squared weights: the standard error per unit of noise."""
         return np.sqrt(np.maximum(dot(self.equivalent_kernel**2, self.windows.mass(2)), 0))
 
-    def amplification(self, deriv: int) -> Floats:
-        """Return the noise in the estimate, against that from one row's worth of even data.
-
-        It is large where a polynomial is carried across a gap from rows that lie close together.
-        """
-        size = self.degree + 1
-        # The root of a diagonal element of the inverse Hilbert matrix.
-        even = (
-            math.sqrt(2 * deriv + 1)
-            * math.comb(size + deriv, size - deriv - 1)
-            * math.comb(2 * deriv, deriv)
-        )
-        noise: Floats = self.norm * self.fit.extent**deriv / (even * math.factorial(deriv))
-        return noise
-
     @property
     def value(self) -> Floats:
         """The weighted sum, of y less its origin."""
@@ -78,15 +63,40 @@ def coefficient_sum(fit: LocalFit, degree: int, power: int, unit: Floats | float
 
 @dataclass(frozen=True)
 class Smoother:
-    """What is estimated: the derivative of order `deriv`, by polynomials of degree `p`."""
+    """What is estimated: the derivative of order `deriv`, by polynomials of degree `p`.
+
+    Derivatives are per `step` of x.
+    """
 
     p: int
     deriv: int
     kernel: Kernel
+    step: float = 1.0
+
+    @property
+    def scale(self) -> float:
+        """The estimate over the derivative per unit of x."""
+        return self.step**self.deriv
 
     def degree(self, centering: str) -> int:
         """Return the highest degree of polynomial that a centering reproduces."""
         return self.p + (centering == "rbc")
+
+    def amplification(self, estimator: WeightedSum) -> Floats:
+        """Return the noise in an estimate, against that from one row's worth of even data.
+
+        It is large where a polynomial is carried across a gap from rows that lie close together.
+        """
+        size, deriv = estimator.degree + 1, self.deriv
+        # The root of a diagonal element of the inverse Hilbert matrix.
+        even = (
+            math.sqrt(2 * deriv + 1)
+            * math.comb(size + deriv, size - deriv - 1)
+            * math.comb(2 * deriv, deriv)
+        )
+        reach = estimator.fit.extent / self.step
+        noise: Floats = estimator.norm * reach**deriv / (even * math.factorial(deriv))
+        return noise
 
     def weighted_sums(
         self, windows: Windows, h: Floats, b: Floats, centerings: tuple[str, ...]
@@ -98,7 +108,7 @@ class Smoother:
         """
         p, shared = self.p, "rbc" in centerings and np.array_equal(h, b)
         fit = LocalFit(windows, self.kernel, h, p + shared)
-        scale = math.factorial(self.deriv)
+        scale = math.factorial(self.deriv) * self.scale
 
         def derivative(degree: int) -> WeightedSum:
             kernel = fit.equivalent_kernel(degree, self.deriv, 1.0)
