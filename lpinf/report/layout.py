@@ -1,44 +1,52 @@
-"""A summary's content, and its four output formats. Every cell is plain text until here."""
+"""A summary's content, and its text, HTML and CSV. Every cell is plain text until here."""
 
 from __future__ import annotations
 
 import csv
 import html
 import io
+import itertools
 import re
 import textwrap
-from dataclasses import dataclass, field
+import unicodedata
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 _LEAST_WIDTH, _MOST_WIDTH = 80, 100
-_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After a line break, a bracket or a star would be read as its argument.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "\n": " ",
-}
 _NUMBER = re.compile(r"[+-]?[\d.]+(e[+-]?\d+)?")
+_WORD = re.compile(r"^[^\W\d]|^[^\d]*[^\W\d]{2}")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A table with one row of headers."""
+    """A table, with one row of headers or none."""
 
     headers: list[str]
     rows: list[list[str]]
     caption: str = ""
+    # Facts are labels and values in turn, under the title. Models stand side by side.
+    kind: Literal["plain", "facts", "models"] = "plain"
+    # The number of last rows that are about the columns, such as their observations.
+    n_footer: int = 0
 
     @classmethod
     def of_columns(cls, columns: list[tuple[str, list[str]]], caption: str = "") -> Grid:
         """Build a table from its columns, each a header and its cells."""
         rows = zip(*(cells for _, cells in columns), strict=True)
         return cls([header for header, _ in columns], [list(row) for row in rows], caption)
+
+    @property
+    def n_columns(self) -> int:
+        """The number of columns."""
+        return len(self.headers or self.rows[0])
+
+    @property
+    def aligns(self) -> str:
+        """Each column's alignment, as l, c or r. A first column of names stands on the left."""
+        if self.kind == "facts":
+            return ("lr" * self.n_columns)[: self.n_columns]
+        first = "l" if any(_WORD.match(row[0]) for row in self.rows) else "r"
+        return first + ("c" if self.kind == "models" else "r") * (self.n_columns - 1)
 
 
 @dataclass(frozen=True)
@@ -50,61 +58,83 @@ class Layout:
     grids: list[Grid]
     notes: list[str] = field(default_factory=list)
 
-    def fact_rows(self) -> list[list[str]]:
-        """Return the facts in two columns, each a label and a value."""
-        half = (len(self.facts) + 1) // 2
-        cells = [[f"{label}:", value] for label, value in self.facts] + [["", ""]]
-        return [cells[row] + cells[half + row] for row in range(half)]
+    @property
+    def tables(self) -> list[Grid]:
+        """All tables, with the facts in two halves as the first. The first bears the title."""
+        if self.facts:
+            half = (len(self.facts) + 1) // 2
+            cells = [[f"{label}:", value] for label, value in self.facts] + [["", ""]]
+            rows = [cells[row] + cells[half + row] for row in range(half)]
+            return [Grid([], rows, self.title, "facts"), *self.grids]
+        if self.title:
+            first, *others = self.grids
+            caption = ": ".join(filter(None, [self.title, first.caption]))
+            return [replace(first, caption=caption), *others]
+        return self.grids
 
 
 def _one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f]", " ", text)
 
 
-def _aligned(grid: Grid) -> tuple[list[list[str]], list[int]]:
-    rows = [[_one_line(cell) for cell in row] for row in (grid.headers, *grid.rows)]
-    return rows, [max(map(len, column)) for column in zip(*rows, strict=True)]
+def _length(text: str) -> int:
+    """Return the columns that a text takes in a terminal."""
+    if text.isascii():
+        return len(text)
+    spacing = (char for char in text if not unicodedata.combining(char))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
 
 
-def as_text(layout: Layout) -> str:
-    """Render a layout for a terminal."""
-    tables = [_aligned(grid) for grid in layout.grids]
-    natural = [
-        sum(w) + len(w) * (2 if sum(w) + 2 * len(w) <= _MOST_WIDTH else 1) for _, w in tables
-    ]
-    width = max([_LEAST_WIDTH if layout.facts else 0, *natural])
-    lines = [_one_line(layout.title).center(width).rstrip()] if layout.title else []
-    if layout.facts:
-        lines.append("=" * width)
-    for row in layout.fact_rows():
-        left, left_value, right, right_value = map(_one_line, row)
-        half = (width - 3) // 2
+def _padded(text: str, width: int, align: str = "r") -> str:
+    spaces = " " * (width - _length(text))
+    return text + spaces if align == "l" else spaces + text
+
+
+def _column_widths(grid: Grid) -> list[int]:
+    rows = filter(None, [grid.headers, *grid.rows])
+    return [max(map(_length, column)) for column in zip(*rows, strict=True)]
+
+
+def _fact_lines(grid: Grid, width: int) -> list[str]:
+    lines, half = [], (width - 3) // 2
+    for left, left_value, right, right_value in grid.rows:
         halves = [
-            f"{label} {value:>{max(room - len(label) - 1, 0)}}"
+            f"{label} {_padded(value, room - _length(label) - 1)}"
             for label, value, room in (
                 (left, left_value, half),
                 (right, right_value, width - 3 - half),
             )
         ]
         joined = "   ".join(halves).rstrip()
-        lines += [joined] if len(joined) <= width else [part for part in halves if part.strip()]
-    for grid, (rows, widths) in zip(layout.grids, tables, strict=True):
-        spare, extra = divmod(width - sum(widths), max(len(widths) - 1, 1))
-        gaps = [0] + [spare + (k < extra) for k in range(len(widths) - 1)]
-        text = [
-            "".join(
-                cell.rjust(w + gap) for cell, w, gap in zip(row, widths, gaps, strict=True)
-            ).rstrip()
-            for row in rows
-        ]
-        lines += [
-            "=" * width,
-            *filter(None, [_one_line(grid.caption)]),
-            text[0],
-            "-" * width,
-            *text[1:],
-        ]
-    lines.append("=" * width)
+        lines += [joined] if _length(joined) <= width else [one for one in halves if one.strip()]
+    return lines
+
+
+def _grid_lines(grid: Grid, width: int) -> list[str]:
+    widths, aligns = _column_widths(grid), grid.aligns
+    spare, extra = divmod(width - sum(widths), max(len(widths) - 1, 1))
+    rooms = [widths[0]] + [w + spare + (k < extra) for k, w in enumerate(widths[1:])]
+    aligns = aligns[0] + "r" * (len(widths) - 1)
+    header, *lines = (
+        "".join(map(_padded, row, rooms, aligns)) for row in (grid.headers, *grid.rows)
+    )
+    return [header, "-" * width, *lines] if grid.headers else lines
+
+
+def as_text(layout: Layout) -> str:
+    """Render a layout for a terminal."""
+    grids = layout.tables
+    widths = [_column_widths(grid) for grid in grids if grid.kind != "facts"]
+    natural = [sum(w) + len(w) * (2 if sum(w) + 2 * len(w) <= _MOST_WIDTH else 1) for w in widths]
+    width, lines = max([_LEAST_WIDTH if len(widths) < len(grids) else 0, *natural]), []
+    for grid in grids:
+        caption = [grid.caption] if grid.caption else []
+        if grid.kind == "facts":
+            lines += [*(title.center(width) for title in caption), "=" * width]
+            lines += _fact_lines(grid, width)
+        else:
+            lines += ["=" * width, *caption, *_grid_lines(grid, width)]
+    lines += ["=" * width] if grids else []
     for note in layout.notes:
         lines += textwrap.wrap(
             _one_line(note),
@@ -112,77 +142,36 @@ def as_text(layout: Layout) -> str:
             subsequent_indent="  ",
             break_on_hyphens=False,
         )
-    return "\n".join(lines)
+    return "\n".join(_one_line(line).rstrip() for line in lines)
+
+
+def _html_text(text: str) -> str:
+    # Notebooks typeset what stands between dollar signs or after a backslash, unless told not to.
+    if "$" in text or "\\" in text:
+        return f'<span class="tex2jax_ignore mathjax_ignore">{html.escape(text)}</span>'
+    return html.escape(text)
+
+
+def _html_table(grid: Grid) -> list[str]:
+    styles = [{"l": ' style="text-align: left"'}.get(align, "") for align in grid.aligns]
+
+    def line(row: list[str], tags: tuple[str, ...]) -> str:
+        cells = zip(row, styles, itertools.cycle(tags))
+        return "<tr>" + "".join(f"<{t}{s}>{_html_text(c)}</{t}>" for c, s, t in cells) + "</tr>"
+
+    lines = ['<table class="simpletable">']
+    if grid.caption:
+        lines.append(f'<caption style="caption-side: top">{_html_text(grid.caption)}</caption>')
+    if grid.headers:
+        lines.append(f"<thead>{line(grid.headers, ('th',))}</thead>")
+    tags = ("th", "td") if grid.kind == "facts" else ("td",)
+    return [*lines, "<tbody>", *(line(row, tags) for row in grid.rows), "</tbody>", "</table>"]
 
 
 def as_html(layout: Layout) -> str:
     """Render a layout for a web page or a notebook."""
-
-    def text(value: str) -> str:
-        # Notebooks typeset what stands between dollar signs, unless an element interrupts it.
-        escaped = html.escape(value)
-        return (
-            f'<span class="tex2jax_ignore mathjax_ignore">{escaped}</span>'
-            if "$" in value
-            else escaped
-        )
-
-    def table(caption: str, rows: list[str]) -> str:
-        head = f"<caption>{text(caption)}</caption>\n" if caption else ""
-        return (
-            f'<table class="simpletable">\n{head}'
-            + "".join(f"<tr>{row}</tr>\n" for row in rows)
-            + "</table>"
-        )
-
-    facts = [
-        "".join(f"<th>{text(row[k])}</th><td>{text(row[k + 1])}</td>" for k in (0, 2))
-        for row in layout.fact_rows()
-    ]
-    parts = [table(layout.title, facts)] if facts else []
-    for grid in layout.grids:
-        rows = ["".join(f"<th>{text(cell)}</th>" for cell in grid.headers)]
-        rows += ["".join(f"<td>{text(cell)}</td>" for cell in row) for row in grid.rows]
-        parts.append(table(grid.caption, rows))
-    return "\n".join(parts + [f"<p>{text(note)}</p>" for note in layout.notes])
-
-
-def as_latex(layout: Layout) -> str:
-    """Render a layout for LaTeX with the booktabs package."""
-
-    def text(value: str) -> str:
-        if _NUMBER.fullmatch(value):
-            return re.sub("^-", "$-$", value)
-        return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in value))
-
-    def line(cells: list[str]) -> str:
-        return " & ".join(map(text, cells)) + r" \\"
-
-    def tabular(columns: str, body: list[str]) -> list[str]:
-        return [
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\toprule",
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\par\medskip",
-        ]
-
-    lines = [r"\begin{center}", r"\small\setlength{\tabcolsep}{4pt}"]
-    if layout.title:
-        lines.append(rf"\textbf{{{text(layout.title)}}}\par\medskip")
-    if layout.facts:
-        lines += tabular(r"lr@{\qquad}lr", [line(row) for row in layout.fact_rows()])
-    for grid in layout.grids:
-        if grid.caption:
-            lines.append(rf"{text(grid.caption)}\par\nopagebreak\smallskip")
-        lines += tabular(
-            "r" * len(grid.headers), [line(grid.headers), r"\midrule", *map(line, grid.rows)]
-        )
-    if layout.notes:
-        notes = [rf"{text(note)}\par" for note in layout.notes]
-        lines += [r"\begin{minipage}{\linewidth}\footnotesize", *notes, r"\end{minipage}"]
-    return "\n".join([*lines, r"\end{center}"])
+    lines = [line for grid in layout.tables for line in _html_table(grid)]
+    return "\n".join(lines + [f"<p>{_html_text(note)}</p>" for note in layout.notes])
 
 
 def as_csv(layout: Layout) -> str:
@@ -195,11 +184,10 @@ def as_csv(layout: Layout) -> str:
         )
         return f"'{value}" if is_formula else value
 
-    head = [[layout.title], *layout.fact_rows()] if layout.title else layout.fact_rows()
-    sections = [head]
-    for grid in layout.grids:
+    sections = []
+    for grid in layout.tables:
         caption = [[grid.caption]] if grid.caption else []
-        sections.append([*caption, grid.headers, *grid.rows])
+        sections.append([*caption, *filter(None, [grid.headers]), *grid.rows])
     sections.append([[note] for note in layout.notes])
     # An empty row parts the sections.
     rows = [row for section in sections if section for row in ([], *section)][1:]

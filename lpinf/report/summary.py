@@ -5,6 +5,7 @@ from __future__ import annotations
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from lpinf.report import latex
 from lpinf.report import layout as formats
 from lpinf.report.layout import Layout
 
@@ -15,8 +16,7 @@ class TextSafeSummary(Summary):  # type: ignore[misc]
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self._layout = layout
-        facts = [SimpleTable(layout.fact_rows(), title=layout.title)] if layout.facts else []
-        self.tables = facts + [SimpleTable(grid.rows, grid.headers) for grid in layout.grids]
+        self.tables = [SimpleTable(g.rows, g.headers, title=g.caption) for g in layout.tables]
         self.extra_txt = "\n".join(layout.notes) or None
 
     def __reduce__(self) -> tuple[type[TextSafeSummary], tuple[Layout]]:
@@ -45,7 +45,7 @@ class TextSafeSummary(Summary):  # type: ignore[misc]
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, for the booktabs package."""
-        return formats.as_latex(self._current())
+        return latex.as_latex(self._current())
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""

@@ -69,7 +69,7 @@ def summary_col(
         [str(label), *(_BARE_POINT.sub(r"\1", str(cell)) for cell in cells)]
         for label, cells in zip(table.index, table.to_numpy(), strict=True)
     ]
-    grid = Grid(["", *map(str, table.columns)], body)
+    grid = Grid(["", *map(str, table.columns)], body, kind="models", n_footer=len(rows))
     notes = list(merged.extra_txt)
     if any(getattr(result, "interval", None) == "calibrated" for result in results):
         notes.append("Calibrated intervals and p-values also allow for bias; these errors do not.")
