@@ -1,16 +1,20 @@
 """Summaries in four formats, and side-by-side tables."""
 
+import copy
 import csv
 import html
 import io
+import pickle
 import re
 
 import numpy as np
 import pytest
 from helpers import quiet
 from statsmodels.datasets import engel
+from statsmodels.formula.api import ols
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
+from statsmodels.iolib.table import SimpleTable
 
 import lpinf
 
@@ -94,3 +98,78 @@ def test_statsmodels_summary_col(df):
     for table in (summary_col(fits, float_format="%.3f"), lpinf.summary_col(fits, "%.3f")):
         line = next(line for line in table.as_text().splitlines() if "x = 3" in line)
         assert re.findall(r"-?\d\.\d{3}", line) == [f"{fit.params.iloc[0]:.3f}" for fit in fits]
+
+
+def formats(summary):
+    return [summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()]
+
+
+@pytest.fixture
+def summary(df):
+    return lpinf.lprobust("y ~ x + z", df, [2.5, 7.25], h=2).summary()
+
+
+@pytest.mark.parametrize(
+    ("edit", "gone", "new"),
+    [
+        (lambda s: s.tables.pop(0), "Dep. variable", "Corrected"),
+        (lambda s: s.tables.pop(), "Coef.", "Corrected"),
+        (lambda s: s.tables.clear(), "Corrected", "sample mean"),
+        (lambda s: s.tables[1].clear(), "Corrected", "Coef."),
+        (lambda s: s.tables[1].pop(), "7.25", "2.50"),
+        (lambda s: s.tables[1].pop(0), "Corrected", "2.50"),
+        (lambda s: s.tables[1].__delitem__(slice(1, None)), "2.50", "Corrected"),
+        (lambda s: setattr(s, "tables", [s.tables[1][:2]]), "7.25", "Corrected"),
+        (lambda s: setattr(s.tables[0], "title", "Wages"), "Local poly", "Wages"),
+        (lambda s: setattr(s.tables[1], "title", "Panel A"), None, "Panel A"),
+        (lambda s: setattr(s.tables[1][0][3], "data", "Slope"), "Estimate", "Slope"),
+        (lambda s: s.tables[1][2].__setitem__(0, "rich"), "7.25", "rich"),
+        (lambda s: s.tables[0].append(["Sample:", "adults"]), None, "adults"),
+        (lambda s: s.tables[0][0].append("fifth"), None, "fifth"),
+        (lambda s: s.tables[2].insert_stubs(0, ["first"]), None, "first"),
+        (lambda s: s.tables.append(SimpleTable([[1 / 3]], data_fmts=["%.6f"])), None, "0.333333"),
+        (lambda s: s.add_extra_txt(["One.", "Two."]), "sample mean", "Two."),
+    ],
+)
+def test_edits_show_in_every_format(summary, edit, gone, new):
+    assert gone is None or gone in summary.as_text()
+    edit(summary)
+    for one in (summary, pickle.loads(pickle.dumps(summary)), copy.deepcopy(summary)):
+        for text in formats(one):
+            assert new in text
+            assert gone is None or gone not in text
+
+
+def test_tables_of_statsmodels_join_a_summary(df, summary):
+    linear = ols("y ~ I(x < 5)", df).fit()
+    summary.tables[1:] = linear.summary().tables
+    for text in formats(summary):
+        assert "Durbin-Watson" in text
+        assert f"{linear.params.iloc[1]:.4f}".lstrip("-") in text
+    assert "I(x &lt; 5)" in summary.as_html()
+    summary.tables.append(df)
+    with pytest.raises(TypeError, match="got DataFrame"):
+        summary.as_text()
+
+
+def test_one_table_by_itself(df):
+    table = lpinf.lprobust("y ~ Q('<a_b>')", df.assign(**{"<a_b>": df.x}), 5).summary().tables[1]
+    assert isinstance(table, SimpleTable)
+    assert "&lt;a_b&gt;" in table.as_html()
+    assert pd.read_csv(io.StringIO(table.as_csv()))["<a_b>"].tolist() == [5]
+    bare = table.as_latex_tabular(center=False)
+    assert bare.startswith(r"\begin{tabular}")
+    assert bare.endswith(r"\end{tabular}")
+    assert r"\textless{}a\_b" in bare
+    assert pickle.loads(pickle.dumps(table)).data == table.data
+    assert "~~~" in table.as_text(table_dec_above="~")
+
+
+def test_wide_characters_keep_the_columns_aligned(df):
+    lines = str(lpinf.lprobust("y ~ 年齢", df.assign(年齢=df.x), 5).summary()).splitlines()
+    assert {len(line) + 2 for line in lines if "年齢" in line} == {len(lines[1])}
+
+
+def test_an_added_table_keeps_its_number_format(summary):
+    summary.tables = [SimpleTable([[1 / 3, 2 / 3]], data_fmts=["%.2f"])]
+    assert summary.as_csv().startswith("0.33,0.67\n")

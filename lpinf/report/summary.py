@@ -2,51 +2,112 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.table import Cell, SimpleTable
 
 from lpinf.report import latex
 from lpinf.report import layout as formats
-from lpinf.report.layout import Layout
+from lpinf.report.layout import Grid, Layout
 
 
-class TextSafeSummary(Summary):  # type: ignore[misc]
-    """A Summary in which the user's names stay text in every format."""
+def _text(cell: Any) -> str:
+    if not isinstance(cell, Cell):
+        return str(cell)
+    return str(cell.data if isinstance(cell.data, str) else cell.format(0, "txt")).strip()
 
-    def __init__(self, layout: Layout) -> None:
-        super().__init__()
-        self._layout = layout
-        self.tables = [SimpleTable(g.rows, g.headers, title=g.caption) for g in layout.tables]
-        self.extra_txt = "\n".join(layout.notes) or None
 
-    def __reduce__(self) -> tuple[type[TextSafeSummary], tuple[Layout]]:
-        return type(self), (self._current(),)
+def _read(table: Any) -> list[Grid]:
+    """Return what one of statsmodels' tables holds now, unless that is nothing."""
+    if not isinstance(table, list) or not all(isinstance(row, list | tuple) for row in table):
+        raise TypeError(
+            "A summary's tables must be statsmodels' SimpleTable, or lists of rows; got "
+            f"{type(table).__name__}. For a DataFrame, use SimpleTable(df.values, list(df))."
+        )
+    count = max(map(len, table), default=0)
+    if not count:
+        return []
+    rows = [[*map(_text, row), *[""] * (count - len(row))] for row in table]
+    is_header = [getattr(row, "datatype", "") == "header" for row in table]
+    depth = [*is_header, False].index(False)
+    headers = [" ".join(filter(None, column)) for column in zip(*rows[:depth], strict=True)]
+    grid = Grid(headers, rows[depth:], str(getattr(table, "title", None) or ""))
+    if isinstance(table, TextSafeTable) and (table.kind != "facts" or (count, depth) == (4, 0)):
+        grid = replace(grid, kind=table.kind, n_footer=table.n_footer)
+    return [grid]
+
+
+class TextSafeTable(SimpleTable):  # type: ignore[misc]
+    """A SimpleTable in which names stay text. Given statsmodels' options, it is statsmodels'."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid.rows, grid.headers, title=grid.caption)
+        self.kind, self.n_footer = grid.kind, grid.n_footer
+
+    def __reduce__(self) -> tuple[type[TextSafeTable], tuple[Grid, ...]]:
+        return type(self), tuple(_read(self) or [Grid([], [])])
 
     def __repr__(self) -> str:
         return self.as_text()
 
-    def _current(self) -> Layout:
-        """Return the layout with the notes that `add_extra_txt` may have set."""
-        old, notes = self._layout, self.extra_txt
-        unchanged = notes == "\n".join(old.notes)
-        return (
-            old
-            if unchanged
-            else Layout(old.title, old.facts, old.grids, (notes or "").splitlines())
-        )
+    def _layout(self) -> Layout:
+        return Layout("", [], _read(self))
+
+    def as_text(self, **options: Any) -> str:
+        """Return the table as plain text."""
+        return str(super().as_text(**options)) if options else formats.as_text(self._layout())
+
+    def as_html(self, **options: Any) -> str:
+        """Return the table as HTML."""
+        return str(super().as_html(**options)) if options else formats.as_html(self._layout())
+
+    def as_csv(self, **options: Any) -> str:
+        """Return the table as CSV."""
+        return str(super().as_csv(**options)) if options else formats.as_csv(self._layout())
+
+    def as_latex(self) -> str:
+        """Return the table as LaTeX, for the booktabs package."""
+        return latex.as_latex(self._layout())
+
+    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+        """Return `as_latex` or, without `center`, one bare tabular."""
+        if options:
+            return str(super().as_latex_tabular(center, **options))
+        return self.as_latex() if center else "".join(map(latex.as_tabular, _read(self)))
+
+
+class TextSafeSummary(Summary):  # type: ignore[misc]
+    """A Summary in which names stay text. Each format shows `tables` and `extra_txt` as edited."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__()
+        self.tables = [TextSafeTable(grid) for grid in layout.tables]
+        self.extra_txt = "\n".join(" ".join(note.splitlines()) for note in layout.notes) or None
+
+    def __reduce__(self) -> tuple[type[TextSafeSummary], tuple[Layout]]:
+        return type(self), (self._layout(),)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _layout(self) -> Layout:
+        grids = [grid for table in self.tables for grid in _read(table)]
+        return Layout("", [], grids, (self.extra_txt or "").splitlines())
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        return formats.as_text(self._current())
+        return formats.as_text(self._layout())
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
-        return formats.as_html(self._current())
+        return formats.as_html(self._layout())
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, for the booktabs package."""
-        return latex.as_latex(self._current())
+        return latex.as_latex(self._layout())
 
     def as_csv(self) -> str:
         """Return the summary as CSV."""
-        return formats.as_csv(self._current())
+        return formats.as_csv(self._layout())
