@@ -8,6 +8,7 @@ import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import quiet
 from statsmodels.datasets import engel
@@ -106,7 +107,10 @@ def formats(summary):
 
 @pytest.fixture
 def summary(df):
-    return lpinf.lprobust("y ~ x + z", df, [2.5, 7.25], h=2).summary()
+    summary = lpinf.lprobust("y ~ x + z", df, [2.5, 7.25], h=2).summary()
+    # The other notes name points.
+    summary.add_extra_txt(summary.extra_txt.splitlines()[:1])
+    return summary
 
 
 @pytest.mark.parametrize(
