@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 
+from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.data.restrictions import read_restrictions
 from lpinf.estimation.estimates import Estimates
@@ -32,6 +34,19 @@ class _TTest(ContrastResults):  # type: ignore[misc]
         return self._intervals.limits(alpha / 2)
 
 
+class _WaldTest(ContrastResults):  # type: ignore[misc]
+    """statsmodels' results of a chi-squared test or, given `dof`, of an F test."""
+
+    def __init__(self, chi2: float, rank: int, dof: float | None, scalar: bool) -> None:
+        value = chi2 if scalar else np.array([[chi2]])
+        if dof is None:
+            super().__init__(statistic=value, df_denom=rank, distribution="chi2")
+        else:
+            super().__init__(F=value / rank, df_denom=dof, df_num=rank)
+        if dof == np.inf:
+            self.pvalue = stats.chi2.sf(chi2, rank)
+
+
 def _contrasts(fit: Fit[Estimates], matrix: Floats) -> tuple[Intervals, Floats]:
     """Return the intervals of R theta, and its covariance."""
     points, used = fit.intervals, (matrix != 0).any(axis=0)
@@ -52,8 +67,11 @@ def t_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
     return _TTest(_contrasts(fit, matrix)[0], target)
 
 
-def wald_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
+def wald_test(
+    fit: Fit[Estimates], r_matrix: Any, use_f: bool | None, scalar: bool
+) -> ContrastResults:
     """Test the restrictions jointly."""
+    use_f = fit.about.settings.use_t if use_f is None else _checks.flag("use_f", use_f)
     count, lacking = len(fit.covariance()), np.isnan(fit.intervals.se)
     given = np.eye(count)[~lacking | lacking.all()] if r_matrix is None else r_matrix
     matrix, target = read_restrictions(given, count)
@@ -70,12 +88,5 @@ def wald_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
     if rank == 1:
         # One restriction is a t test, which can allow for skewness too.
         statistic = float(found.statistic(target)[0] ** 2)
-    if found.dof is None:
-        return ContrastResults(
-            chi2=statistic,
-            statistic=statistic,
-            df_denom=rank,
-            distribution="chi2",
-            distargs=(rank,),
-        )
-    return ContrastResults(F=statistic / rank, df_denom=float(found.dof.min()), df_num=rank)
+    dof = np.inf if found.dof is None else float(found.dof.min())
+    return _WaldTest(statistic, rank, dof if use_f else None, _checks.flag("scalar", scalar))

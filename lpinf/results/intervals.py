@@ -55,6 +55,9 @@ class Prediction(_Labelled):
         """Their standard errors."""
         return self._series(self._intervals.se)
 
+    # The names in statsmodels' newer models.
+    predicted, se = predicted_mean, se_mean
+
     def summary_frame(self, alpha: float | None = None) -> pd.DataFrame:
         """Return the estimates, standard errors and intervals, under statsmodels' names."""
         limits = self.conf_int(alpha).set_axis(["mean_ci_lower", "mean_ci_upper"], axis=1)

@@ -226,16 +226,25 @@ class PointResults(ABC):
 
         return t_test(self._fit, r_matrix)
 
-    def wald_test(self, r_matrix: Any = None) -> ContrastResults:
+    def wald_test(
+        self, r_matrix: Any = None, *, use_f: bool | None = None, scalar: bool = True
+    ) -> ContrastResults:
         """Test linear restrictions on `params` jointly; by default, that all are 0.
 
         `r_matrix` is as in `t_test`. Redundant restrictions are left out, and contradictory ones
-        refused. The statistic is chi-squared, or F with ``use_t``. For many points or few clusters,
-        prefer `joint_test`.
+        refused. The statistic is chi-squared, or F with `use_f`, which by default is ``use_t``.
+        Without `scalar` it is a 1 by 1 array. For many points or few clusters, prefer `joint_test`.
         """
         from lpinf.results.contrasts import wald_test
 
-        return wald_test(self._fit, r_matrix)
+        return wald_test(self._fit, r_matrix, use_f, scalar)
+
+    def f_test(self, r_matrix: Any = None) -> ContrastResults:
+        """Return `wald_test` as an F test.
+
+        Without ``use_t``, ``df_denom`` is infinite, and the p-value is that of chi-squared.
+        """
+        return self.wald_test(r_matrix, use_f=True)
 
     def coverage_error(self, tau: float = 0.5) -> pd.DataFrame:
         """Estimate how often each interval of `conf_int` covers the truth.

@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
+def _either(new: Any, exog: Any) -> Any:
+    if new is not None and exog is not None:
+        raise TypeError("exog is another name for new; give only one of them.")
+    return exog if new is None else new
+
+
 class SampleResults(PointResults):
     """What curves and densities share."""
 
@@ -96,7 +102,7 @@ class SampleResults(PointResults):
             raise ValueError(f"new has an infinite (inf) value in {infinite:,} of its rows.")
         return x, controls, complete, index
 
-    def predict(self, new: Any = None) -> pd.Series[float]:
+    def predict(self, new: Any = None, *, exog: Any = None) -> pd.Series[float]:
         """Return the estimate at new values of x.
 
         Parameters
@@ -108,13 +114,15 @@ class SampleResults(PointResults):
             stay at their means. So it is with each column of ``absorb``.
             A Series is one row if its labels are the formula's columns. A
             model built from arrays also takes the columns of its ``exog``.
+        exog : optional
+            statsmodels' name for `new`.
 
         Notes
         -----
         A global bandwidth is kept; a local selector selects again at each new point. A term
         whose value depends on the other rows, such as ``x.rank()``, is refused for new rows.
         """
-        x, controls, complete, index = self._read_new(new)
+        x, controls, complete, index = self._read_new(_either(new, exog))
         values = np.full(len(index), np.nan)
         if len(x):
             points, back = np.unique(x, return_inverse=True)
@@ -123,9 +131,9 @@ class SampleResults(PointResults):
             values[complete] += self._estimator.controls.shift(controls)
         return pd.Series(values, index)
 
-    def get_prediction(self, new: Any = None) -> Prediction:
+    def get_prediction(self, new: Any = None, *, exog: Any = None) -> Prediction:
         """Return the estimate at new values of x, with its standard error; see `predict`."""
-        x, controls, complete, index = self._read_new(new)
+        x, controls, complete, index = self._read_new(_either(new, exog))
         rows, intervals = np.full(len(index), -1), Intervals(x, x, None)
         if len(x):
             points, rows[complete] = (

@@ -1,0 +1,58 @@
+"""Calls that statsmodels' users make without looking them up."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import POINTS, quiet
+from scipy import stats
+from statsmodels.formula.api import ols
+
+import lpinf
+
+pytestmark = quiet
+
+
+@pytest.fixture
+def line(df):
+    """A window that holds all rows, and so the same line as least squares."""
+    res = lpinf.lprobust("y ~ x", df, [0, 1], h=100, kernel="uni", vce="hc0").us
+    return res, ols("y ~ x", df).fit(cov_type="HC0")
+
+
+def test_predictions_take_exog(line):
+    (res, linear), new = line, pd.DataFrame({"x": [2.0, 7.5]})
+    np.testing.assert_allclose(res.predict(exog=new), linear.predict(exog=new))
+    found, expected = res.get_prediction(exog=new), linear.get_prediction(exog=new)
+    np.testing.assert_allclose(found.predicted, expected.predicted_mean)
+    np.testing.assert_allclose(found.se, expected.se_mean)
+    for predict in (res.predict, res.get_prediction):
+        with pytest.raises(TypeError, match="only one"):
+            predict(new, exog=new)
+
+
+@pytest.mark.parametrize("use_f", [False, True])
+@pytest.mark.parametrize("scalar", [False, True])
+def test_wald_test_has_the_forms_of_statsmodels(line, use_f, scalar):
+    res, linear = line
+    found = res.wald_test("p0 = 0.3, p1 = 0.37", use_f=use_f, scalar=scalar)
+    expected = linear.wald_test("Intercept = 0.3, x = 0.07", use_f=use_f, scalar=scalar)
+    assert found.distribution == expected.distribution
+    assert np.shape(found.statistic) == np.shape(expected.statistic)
+    np.testing.assert_allclose(found.statistic, expected.statistic)
+    chi2 = linear.wald_test("Intercept = 0.3, x = 0.07", scalar=True)
+    assert 1e-4 < chi2.pvalue < 0.9
+    np.testing.assert_allclose(found.pvalue, chi2.pvalue)
+
+
+def test_f_test(df, line):
+    res, linear = line
+    found = res.f_test("p0 = 0, p1 = 0")
+    np.testing.assert_allclose(found.fvalue, linear.f_test(np.eye(2)).fvalue)
+    assert (found.df_num, found.df_denom) == (2, np.inf)
+    few = lpinf.lprobust("y ~ x", df, POINTS, cluster="g", use_t=True)
+    one, t = few.f_test("p1 = p3"), few.t_test("p1 = p3")
+    np.testing.assert_allclose(one.pvalue, 2 * stats.t.sf(abs(t.tvalue), t.df_denom))
+    assert few.wald_test(use_f=False).distribution == "chi2"
+    for option in ("scalar", "use_f"):
+        with pytest.raises(TypeError, match=option):
+            res.wald_test(**{option: "no"})
