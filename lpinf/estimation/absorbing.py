@@ -23,21 +23,35 @@ _VALUES_AT_ONCE = 2**22
 class Absorber:
     """The regression of (I - S) v on (I - S) D, for a smoother S = B H B'W and dummies D.
 
-    Its equations are G = D'WD - F T F', with F = D'WB and T = H + H' - H' B'WB H. Woodbury's
-    identity solves them with a matrix of the size of T: G^+ = A + A F (I - T F'AF)^(-1) T F'A, for
-    A = (D'WD)^+. T also carries the condition that the effects have a mean of 0.
+    Its equations are G = D'WD - F T F', with F = D'WB and T = H + H' - H' B'WB H. T also carries
+    the condition that the effects have a mean of 0. With A = (D'WD)^+, the solution is
+    G^+ = (I - A F T F')^(-1) A, which inverts a matrix with a row for each level. Where there are
+    fewer nodes than levels, Woodbury's identity serves: G^+ = A + A F (I - T F'AF)^(-1) T F'A.
     """
 
     def __init__(self, dummies: Dummies, smoother: NodeSmoother, ridge: float = 0.0) -> None:
-        self.dummies, self.smoother, hat = dummies, smoother, smoother.hat
-        self._moments = dummies.weighted @ smoother.basis
-        self._smoothed = (hat + hat.T - (hat.T * smoother.mass) @ hat) * (1 - ridge)
-        self._centred = self._smoothed - 1 / smoother.mass.sum()
-        system = np.eye(len(hat)) - self._centred @ dummies.quadratic(self._moments)
+        self.dummies, self.smoother, self._ridge = dummies, smoother, ridge
+        self._moments = moments = dummies.weighted @ smoother.basis
+        self._by_levels = moments.shape[0] < moments.shape[1]
+        if self._by_levels:
+            overlap = dummies.solve(moments @ self._centred(moments.T.toarray()))
+        else:
+            overlap = self._centred(dummies.quadratic(moments))
         try:
-            self._inverse = np.linalg.inv(system)
+            self._inverse = np.linalg.inv(np.eye(len(overlap)) - overlap)
         except np.linalg.LinAlgError:
-            self._inverse = np.full(system.shape, np.inf)
+            self._inverse = np.full(overlap.shape, np.inf)
+
+    def _smoothed(self, of_nodes: Floats) -> Floats:
+        """Return T v, without the condition on the mean."""
+        hat, mass = self.smoother.hat, self.smoother.mass[:, None]
+        fitted = hat @ of_nodes
+        return (fitted + hat.T @ (of_nodes - mass * fitted)) * (1 - self._ridge)
+
+    def _centred(self, of_nodes: Floats) -> Floats:
+        """Return T v."""
+        found: Floats = self._smoothed(of_nodes) - of_nodes.sum(axis=0) / self.smoother.mass.sum()
+        return found
 
     @property
     def is_identified(self) -> bool:
@@ -47,12 +61,14 @@ class Absorber:
     def solve(self, right: Floats) -> Floats:
         """Return G^+ b for each column b."""
         plain = self.dummies.solve(right)
-        of_curve = self._inverse @ (self._centred @ (self._moments.T @ plain))
+        if self._by_levels:
+            return self._inverse @ plain
+        of_curve = self._inverse @ self._centred(self._moments.T @ plain)
         return plain + self.dummies.solve(self._moments @ of_curve)
 
     def effects_in(self, columns: Floats) -> Floats:
         """Return the coefficients of each column on the dummies."""
-        explained = self._moments @ (self._smoothed @ self.smoother.moments(columns))
+        explained = self._moments @ self._smoothed(self.smoother.moments(columns))
         return self.solve(self.dummies.weighted @ columns - explained)
 
     def leverage(self) -> Floats:
