@@ -73,8 +73,9 @@ def over_windows(
             inner = find_span(sample, kernel, points, h)
             cuts += [inner.start, inner.stop]
         if summand.swept_totals:
-            # Neighbours share their blocks.
-            count = int(np.clip(_BATCH_TOTALS // summand.swept_totals, 1, sweep.SWEPT_WINDOWS))
+            # Neighbours share their blocks. With few blocks, loose rows would fill the memory.
+            most = min(sweep.SWEPT_WINDOWS, 2 * sample.n // sweep.SWEPT_BLOCK_ROWS + 1)
+            count = int(np.clip(_BATCH_TOTALS // summand.swept_totals, 1, most))
             work = np.array_split(large[np.argsort(points[large])], -(-len(large) // count))
         else:
             atoms = (2 * LEAF_ROWS + tree.n_nodes * n_blocks[large]).astype(np.intp)
