@@ -167,6 +167,37 @@ def test_the_level_is_a_mean_over_the_clusters():
     assert "count as sampled" in res.summary().extra_txt
 
 
+@pytest.mark.parametrize("interval", ["plain", "calibrated"])
+def test_where_the_effects_dwarf_the_noise_a_level_has_students_interval(interval):
+    df = panel(12, 40, keep=1).eval("y = y + 3000 * sin(firm)")
+    options = {"absorb": "firm", "cluster": "firm", "h": 1, "use_t": True, "interval": interval}
+    res = lpinf.lprobust("y ~ x", df, [0, 2.5], **options)
+    means = smf.ols("y ~ 1", df.groupby("firm").mean()).fit()
+    np.testing.assert_allclose(res.conf_int(), [means.conf_int().iloc[0]] * 2, 0.01)
+    np.testing.assert_allclose(res.coverage_error().dof, 11, 1e-3)
+
+
+def test_a_bias_is_judged_against_the_spread_of_the_effects_too():
+    df = panel(40, 40).eval("y = y + 2 * cos(2 * x)")
+    options = {"absorb": "firm", "cluster": "firm", "h": 2.5, "use_t": True}
+    for spread, verdict in ((0, "biased"), (300, "ok")):
+        res = lpinf.lprobust(f"I(y + {spread} * np.sin(firm)) ~ x", df, 0, **options)
+        assert res.coverage_error().verdict.item() == verdict
+
+
+@quiet
+def test_effects_that_cancel_in_a_difference_add_no_degrees_of_freedom():
+    df = panel(12, 40, keep=1).eval("y = y + 3000 * sin(firm)").eval("late = year % 2")
+    options = {"absorb": "firm", "cluster": "firm", "h": 1, "use_t": True}
+    shared, apart = (
+        lpinf.lprobust("y ~ x", df, 2.5, by=by, **options).difference(1, 0).coverage_error().dof
+        for by in ("late", df.firm % 2)
+    )
+    assert apart.item() == pytest.approx(5, rel=1e-3)
+    # So far out, the windows hold only a few of the 12 firms.
+    assert shared.item() < 4
+
+
 @quiet
 def test_dummies_are_known_however_they_are_written():
     df, options = panel(), {"h": 2, "cluster": "firm"}

@@ -46,6 +46,17 @@ class Studentization:
         """Satterthwaite's degrees of freedom."""
         return np.maximum(self.trace**2 / np.where(self.t2 > 1e-20, self.t2, np.nan), 1)
 
+    def beside_normal(self, share: Floats, dof: float) -> Studentization:
+        """Return the terms of its sum with a normal error, in whose variance it has a `share`."""
+        return replace(
+            self,
+            trace=share * self.trace + 1 - share,
+            c=share**2 * self.c,
+            t2=share**2 * self.t2 + (1 - share) ** 2 / dof,
+            skewness=share**1.5 * self.skewness,
+            kurtosis=share**2 * self.kurtosis,
+        )
+
     def error(self, alpha: float) -> Floats:
         """Return the coverage error of an unbiased normal-quantile interval."""
         return coverage_expansion(
@@ -71,6 +82,12 @@ class Bias:
     def mean_square(self) -> Floats:
         """The expected square, in which a bias that is poorly known does not count as zero."""
         return self.mean**2 + self.variance
+
+    def beside_normal(self, variance: Floats) -> Bias:
+        """Return the same bias, when an independent normal error joins the estimate's."""
+        sd = np.sqrt(self.sd_of_estimate**2 + variance)
+        ratio = np.divide(self.sd_of_estimate, sd, out=np.ones(len(sd)), where=sd > 0)
+        return Bias(self.mean * ratio, self.variance * ratio**2, sd, self.skewness * ratio**3)
 
 
 class ErrorModel(Protocol):

@@ -95,6 +95,13 @@ class Controls:
         """Tell which offsets include the effect of a single cluster."""
         return np.asarray(self._at_own_effect(offset).any(axis=1))
 
+    def variance_of_means(self, offset: Floats | None) -> Floats:
+        """Return what the means of the `drawn` effects add to the variance of a level."""
+        k = len(self.gamma)
+        at_mean = np.ones((1, len(self.drawn))) if offset is None else ~self._at_own_effect(offset)
+        of_parts = np.einsum("pi,kij,pj->kp", at_mean, self.few.products[:, k:, k:], at_mean)
+        return self.few.summation.variance(of_parts)
+
     def loading(
         self, weights: scipy.sparse.csr_matrix, is_level: bool, offset: Floats | None
     ) -> Floats:

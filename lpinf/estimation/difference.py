@@ -62,15 +62,25 @@ class Difference(Estimates):
     def dof(self, centering: str) -> Floats:
         """Return each point's degrees of freedom."""
         one, two = self.first, self.second
-        return self._joint_dof(
-            one.variance[centering], one.dof(centering), two.variance[centering], two.dof(centering)
+        if not self.clustered:
+            return self._welch(
+                one.variance[centering],
+                one.dof(centering),
+                two.variance[centering],
+                two.dof(centering),
+            )
+        # Shared clusters add no degrees of freedom; the fewer of the two is the safe count. Those
+        # that fixed effects added go with the square of the variance that does not cancel.
+        left = np.minimum(self._unshared(centering), 1) ** 2
+        dof: Floats = np.maximum(
+            np.minimum(one.window_dof(centering), two.window_dof(centering)),
+            np.minimum(one.dof(centering), two.dof(centering)) * left,
         )
+        return dof
 
-    def _joint_dof(self, one: Floats, dof_one: Floats, two: Floats, dof_two: Floats) -> Floats:
+    @staticmethod
+    def _welch(one: Floats, dof_one: Floats, two: Floats, dof_two: Floats) -> Floats:
         """Return Welch's 1 / (s^2 / dof_1 + (1 - s)^2 / dof_2), for the first's share s."""
-        if self.clustered:
-            # Shared clusters add no degrees of freedom; the fewer of the two is the safe count.
-            return np.minimum(dof_one, dof_two)
         share = one / np.where(one + two > 0, one + two, 1)
         return 1 / (share**2 / dof_one + (1 - share) ** 2 / dof_two)
 
@@ -140,4 +150,5 @@ class Difference(Estimates):
             self.first.steadied(centering),
             self.second.steadied(centering),
         )
-        return (one + two) * self._unshared(centering), self._joint_dof(one, dof_one, two, dof_two)
+        dof = self.dof(centering) if self.clustered else self._welch(one, dof_one, two, dof_two)
+        return (one + two) * self._unshared(centering), dof

@@ -85,6 +85,10 @@ class Estimates(ABC):
     def is_exact(self, centering: str) -> bool:
         """Tell whether a centering has no error at all."""
 
+    def window_dof(self, centering: str) -> Floats:
+        """Return the degrees of freedom without those of any sampled fixed effects."""
+        return self.dof(centering)
+
     def covariance(self, centering: str) -> Floats:
         """Return the covariance matrix across points."""
         return self._keep(

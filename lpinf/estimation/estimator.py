@@ -17,6 +17,7 @@ from lpinf.coverage import tuning
 from lpinf.coverage.expansion import Bias, ErrorModel, Studentization
 from lpinf.estimation.controls import Controls
 from lpinf.estimation.estimates import Estimates
+from lpinf.estimation.nesting import dof_of_mean
 from lpinf.estimation.scores import Scores
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span, at_boundary
@@ -168,13 +169,36 @@ class SampleEstimates(Estimates):
         """Return zeta."""
         return self.estimator.error_model(centering).bias_exponent(self.boundary)
 
-    def studentization(self, centering: str) -> Studentization:
-        """Return the expansion's terms that do not involve the bias."""
+    def _window_terms(self, centering: str) -> Studentization:
         model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
         return self._keep(("terms", centering), lambda: model.studentization(self.points, h, b))
 
+    def studentization(self, centering: str) -> Studentization:
+        """Return the expansion's terms that do not involve the bias."""
+        terms, added = self._window_terms(centering), self._of_effects
+        if added is None:
+            return terms
+        # By chance, what is left of the estimated variance may be far too small.
+        own = np.fmax(
+            self.variance[centering] - added, self._window_bias(centering).sd_of_estimate ** 2
+        )
+        share = np.divide(own, own + added, out=np.ones(len(own)), where=own + added > 0)
+        return terms.beside_normal(share, dof_of_mean(self.estimator.sample))
+
     def bias(self, centering: str) -> Bias:
         """Return the estimated bias."""
+        bias, added = self._window_bias(centering), self._of_effects
+        return bias if added is None else bias.beside_normal(added)
+
+    @property
+    def _of_effects(self) -> Floats | None:
+        """The variance that sampled fixed effects add, of which the error model knows nothing."""
+        controls = self.estimator.controls
+        if controls is None or not controls.drawn or self.estimator.settings.smoother.deriv:
+            return None
+        return controls.variance_of_means(self.offset)
+
+    def _window_bias(self, centering: str) -> Bias:
         model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
         return self._keep(("bias", centering), lambda: model.bias(self.points, h, b))
 
@@ -208,6 +232,12 @@ class SampleEstimates(Estimates):
 
     def dof(self, centering: str) -> Floats:
         """Return Satterthwaite's degrees of freedom."""
-        dof = self.studentization(centering).dof
+        return self._dof(self.studentization(centering), centering)
+
+    def window_dof(self, centering: str) -> Floats:
+        """Return the degrees of freedom without those of any sampled fixed effects."""
+        return self._dof(self._window_terms(centering), centering)
+
+    def _dof(self, terms: Studentization, centering: str) -> Floats:
         # Where a standard error exists, so must an interval; one degree of freedom is the fewest.
-        return np.where(np.isnan(dof) & (self.variance[centering] >= 0), 1.0, dof)
+        return np.where(np.isnan(terms.dof) & (self.variance[centering] >= 0), 1.0, terms.dof)

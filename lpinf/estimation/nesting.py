@@ -61,6 +61,13 @@ def cohesion(levels: Ints, sample: Sample) -> float:
     return best
 
 
+def dof_of_mean(sample: Sample) -> float:
+    """Return the degrees of freedom of a mean of the clusters' effects: G - 1 for equal sizes."""
+    assert sample.clusters is not None
+    squares = np.bincount(sample.clusters, sample.row_weights) ** 2
+    return max(float(squares.sum() ** 2 / (squares @ squares)) - 1, 1.0)
+
+
 def lone_coefficients(columns: Floats, dimensions: tuple[Units, ...]) -> Mask:
     """Tell which coefficients of these columns would be lost with a single unit's rows.
 
