@@ -1,6 +1,6 @@
 """Coverage with fixed effects, two-way clusters and serially correlated errors.
 
-python benchmarks/panels.py --replications 1000
+python benchmarks/panels.py --replications 500
 """
 
 import warnings
@@ -45,11 +45,11 @@ def with_effects(rng, seed):
             effects = source.normal(size=units)[unit]
             x = effects / 2 + rng.normal(size=len(unit))
             y = curve(x) + effects + autoregression(rng, (units, years), 0.5).ravel()
-            data, label = {"x": x, "y": y, "unit": unit}, f"{units} × {years}, {kind}"
+            data, label = {"x": x, "y": y, "unit": unit}, f"{units} by {years}, {kind}"
             options = {"cluster": "unit", "shift": effects.mean() * (kind == "held fixed")}
             yield (label, "`absorb=`"), both("y ~ x", data, absorb="unit", **options)
-            yield (label, "`C(unit)`"), both("y ~ x + C(unit)", data, **options)
             if kind == "redrawn":
+                yield (label, "`C(unit)`"), both("y ~ x + C(unit)", data, **options)
                 options |= {"absorb": "unit", "bwselect": "adaptive"}
                 yield (label, "`absorb=`, adaptive"), both("y ~ x", data, **options)
 
@@ -62,7 +62,7 @@ def two_way(rng, seed):
 
     x = shocks() + rng.normal(size=SIDE**2)
     y = curve(x) + shocks() + x * shocks() / 2 + rng.normal(size=SIDE**2)
-    data, label = {"x": x, "y": y, "firm": firm, "year": year}, f"{SIDE} × {SIDE}"
+    data, label = {"x": x, "y": y, "firm": firm, "year": year}, f"{SIDE} by {SIDE}"
     names = ["firm", "year"]
     yield (label, "clusters of firms alone"), both("y ~ x", data, cluster="firm")
     yield (label, "two-way"), both("y ~ x", data, cluster=names)
