@@ -187,15 +187,15 @@ def test_a_bias_is_judged_against_the_spread_of_the_effects_too():
 
 @quiet
 def test_effects_that_cancel_in_a_difference_add_no_degrees_of_freedom():
-    df = panel(12, 40, keep=1).eval("y = y + 3000 * sin(firm)").eval("late = year % 2")
-    options = {"absorb": "firm", "cluster": "firm", "h": 1, "use_t": True}
-    shared, apart = (
-        lpinf.lprobust("y ~ x", df, 2.5, by=by, **options).difference(1, 0).coverage_error().dof
-        for by in ("late", df.firm % 2)
-    )
-    assert apart.item() == pytest.approx(5, rel=1e-3)
-    # So far out, the windows hold only a few of the 12 firms.
-    assert shared.item() < 4
+    df = panel(12, 40, keep=1).eval("y = w + 3000 * sin(firm)")
+
+    def dof(formula, by, absorb):
+        groups = lpinf.lprobust(formula, df, 2.5, h=1, by=by, absorb=absorb, cluster="firm")
+        return groups.difference(1, 0).coverage_error().dof.item()
+
+    assert dof("y ~ x", df.firm % 2, "firm") == pytest.approx(5, rel=1e-3)
+    without_effects = dof("w ~ x", df.year % 2, None)
+    assert dof("y ~ x", df.year % 2, "firm") == pytest.approx(without_effects, rel=0.1)
 
 
 @quiet
