@@ -60,6 +60,7 @@ def every_kind(df):
         annotated,
         lpinf.kdrobust("x", df, neval=40).summary(),
         groups.summary(),
+        groups["a"].controls.summary(),
         groups.difference("a", "b").summary(),
         lpinf.lprobust("I(y / 1e9) ~ day", df, deriv=1, h=0.2, interval="calibrated").summary(),
         lpinf.lprobust("I(y + 1e12) ~ I(x * 1e9)", df, neval=5).summary(),

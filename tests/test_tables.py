@@ -177,3 +177,25 @@ def test_wide_characters_keep_the_columns_aligned(df):
 def test_an_added_table_keeps_its_number_format(summary):
     summary.tables = [SimpleTable([[1 / 3, 2 / 3]], data_fmts=["%.2f"])]
     assert summary.as_csv().startswith("0.33,0.67\n")
+
+
+@quiet
+def test_a_factors_dummies_take_one_line(df):
+    df["region"] = df.g.mod(4).map(dict(enumerate("NESW")))
+    formula = "y ~ x + z + C(g % 7) + region + arm + z:region + cr(w, df=3, constraints='center')"
+    res = lpinf.lprobust(formula, df, 5, h=3)
+    text = res.summary().as_text()
+    for term in (r"C\(g % 7\) \(6\)", r"region \(3\)", r"z:region \(3\)"):
+        assert len(re.findall(f"Dummies: +{term}", text)) == 1
+    assert "12 more coefficients are in .controls" in text
+    everything = {row[0]: row[1:] for row in res.controls.summary().tables[0].data[1:]}
+    assert list(everything) == list(res.controls.params.index)
+    np.testing.assert_allclose(
+        np.array(list(everything.values()), float), res.controls.to_frame(), atol=0.005
+    )
+    shown = {row[0]: row[1:] for row in res.summary().tables[2].data[1:]}
+    assert shown == {name: everything[name] for name in shown}
+    assert [name[:3] for name in shown] == ["arm", "z", "cr(", "cr(", "cr("]
+    groups = lpinf.lprobust("y ~ x + C(g)", df[(df.g > 0) | (df.arm == "b")], 5, h=3, by="arm")
+    assert len(groups.summary().tables) == 3
+    assert groups.summary().as_text().count("C(g) (24)") == 1

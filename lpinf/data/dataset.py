@@ -29,6 +29,13 @@ class Names:
     controls: list[str]
     weights: str | None
     by: str | None
+    # The term of each control that is one of several dummies.
+    dummies: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def plain_controls(self) -> list[str]:
+        """The controls that are not one of several dummies."""
+        return [name for name in self.controls if name not in self.dummies]
 
 
 @dataclass(frozen=True)

@@ -93,8 +93,10 @@ class Design:
         place = {level: k for k, level in enumerate(self.levels[code])}
         return np.array([place.get(level, -1) for level in found], dtype=int)[codes]
 
-    def columns(self, values: Values, strict: bool = True) -> tuple[Floats, list[str]]:
-        """Return the controls in complete rows, and their names.
+    def columns(
+        self, values: Values, strict: bool = True
+    ) -> tuple[Floats, list[str], dict[str, str]]:
+        """Return the controls in complete rows, their names, and the term of each among dummies.
 
         A level that the design lacks is refused or, if not `strict`, gives NaN.
         """
@@ -114,14 +116,18 @@ class Design:
             data[code] = pd.Categorical.from_codes(codes.clip(0), pd.Index(levels, dtype=object))
         matrix = self._build(data, values)
         keep, info = np.ones(matrix.shape[1], dtype=bool), matrix.design_info
+        dummies: dict[str, str] = {}
         for term, columns in info.term_slices.items():
             factors = [factor.name() for factor in term.factors]
             keep[columns] = factors not in ([], [self.smoothed.code])
+            if self.levels.keys() & factors and columns.stop - columns.start > 1:
+                label = ":".join(self.factors[code].name for code in factors)
+                dummies |= dict.fromkeys(info.column_names[columns], label)
             for code in unknown.keys() & factors:
                 matrix[unknown[code], columns] = np.nan
         names = [name for name, kept in zip(info.column_names, keep, strict=True) if kept]
         shown = [self.factors[name].name if name in self.factors else name for name in names]
-        return np.asarray(matrix)[:, keep], shown
+        return np.asarray(matrix)[:, keep], shown, dummies
 
     def _build(self, data: dict[str, Any], values: Values) -> Any:
         terms = [(), (self.smoothed.code,), *self.terms]

@@ -314,8 +314,9 @@ def _sample(x: Floats, y: Floats | None, weights: Floats | None, clusters: list[
 
 def _with_controls(data: Dataset, design: Design, values: Values) -> Dataset:
     """Add the controls, measured from their means over the rows that have the design's levels."""
-    controls, names = design.columns(values, strict=not design.lacks_levels)
-    data = replace(data, design=design, names=replace(data.names, controls=names), controls=None)
+    controls, names, dummies = design.columns(values, strict=not design.lacks_levels)
+    named = replace(data.names, controls=names, dummies=dummies)
+    data = replace(data, design=design, names=named, controls=None)
     if not names:
         return data
     if design.lacks_levels:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lpinf._checks import show
+from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.data.axis import period_name
 from lpinf.data.panels import Labels
@@ -24,11 +28,19 @@ if TYPE_CHECKING:
 _LONGEST_HEADER, _CONTROLS_SHOWN = 16, 20
 
 
-def as_summary(layout: Layout) -> Summary:
+def _text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be text; got {show(value)}.")
+    return value
+
+
+def as_summary(layout: Layout, title: str | None = None) -> Summary:
     """Return a statsmodels Summary, whose slow import waits until now."""
     from lpinf.report.summary import TextSafeSummary
 
-    return TextSafeSummary(layout)
+    return TextSafeSummary(
+        layout if title is None else replace(layout, title=_text("title", title))
+    )
 
 
 def data_facts(about: Description, n_dropped: int) -> Facts:
@@ -49,6 +61,8 @@ def data_facts(about: Description, n_dropped: int) -> Facts:
         facts += [(title, ", ".join(counts))] if counts else []
     if names.controls:
         facts.append(("Controls", str(len(names.controls))))
+    dummies = {name: term for one in about.datasets for name, term in one.names.dummies.items()}
+    facts += [("Dummies", f"{term} ({n:,})") for term, n in Counter(dummies.values()).items()]
     return facts + about.degrees
 
 
@@ -121,15 +135,19 @@ def points_table(fit: Fit[Estimates], alpha: float) -> tuple[Grid, list[Note]]:
     return Grid.of_columns(columns), notes
 
 
-def _controls_grid(names: list[str], found: Intervals, alpha: float) -> Grid:
-    limits, t, pvalues, rows = found.limits(alpha / 2), found.statistic(), found.pvalues(), []
-    for k, name in enumerate(names[:_CONTROLS_SHOWN]):
+def coefficients_grid(
+    header: str, names: dict[int, str], found: Intervals, alpha: float, null: Floats | float = 0.0
+) -> Grid:
+    """Return a table with a test and an interval for each estimate that `names` has a name for."""
+    limits, t, rows = found.limits(alpha / 2), found.statistic(null), []
+    pvalues = found.pvalues(null)
+    for k, name in names.items():
         coef, *ends = format_numbers(np.append(found.value[k], limits[k]), np.full(3, found.se[k]))
         (error,) = format_numbers(found.se[k : k + 1], digits=3)
         rows.append([name, coef, error, f"{t[k]:.2f}", f"{pvalues[k]:.3f}", *ends])
     letter = "z" if found.dof is None else "t"
     return Grid(
-        ["Control", "Coef.", "Std. err.", letter, f"P>|{letter}|", *interval_headers(alpha)], rows
+        [header, "Coef.", "Std. err.", letter, f"P>|{letter}|", *interval_headers(alpha)], rows
     )
 
 
@@ -137,8 +155,8 @@ def sample_notes(fit: Fit[SampleEstimates]) -> list[Note]:
     """Return what a reader must know of one sample's estimates, their coverage aside."""
     data, notes = fit.about.data, []
     if data.names.controls:
-        hidden = len(data.names.controls) - _CONTROLS_SHOWN
-        more = f" {hidden} more are in .controls." if hidden > 0 else ""
+        hidden = len(data.names.controls) - len(data.names.plain_controls[:_CONTROLS_SHOWN])
+        more = f" {hidden:,} more coefficients are in .controls." if hidden else ""
         notes.append(Note("CONTROLS", "The curve is at the sample mean of the controls." + more))
     if data.axis.is_time and fit.about.settings.smoother.deriv:
         step = fit.about.settings.smoother.step
@@ -150,8 +168,9 @@ def sample_notes(fit: Fit[SampleEstimates]) -> list[Note]:
 def sample_tables(fit: Fit[SampleEstimates], alpha: float) -> tuple[list[Grid], list[Note]]:
     """Return the tables of one sample's points and of its controls, and all its notes."""
     (grid, doubts), controls = points_table(fit, alpha), fit.estimates.estimator.controls
-    grids = [grid]
-    if controls is not None and len(controls.gamma):
+    grids, names = [grid], fit.about.data.names
+    if controls is not None and names.plain_controls:
         found = Intervals.of_controls(controls, fit.about.settings.use_t)
-        grids.append(_controls_grid(fit.about.data.names.controls, found, alpha))
+        plain = [(k, name) for k, name in enumerate(names.controls) if name not in names.dummies]
+        grids.append(coefficients_grid("Control", dict(plain[:_CONTROLS_SHOWN]), found, alpha))
     return grids, sample_notes(fit) + doubts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,12 @@ from lpinf import _checks
 from lpinf._types import Floats, Ints
 from lpinf.estimation.controls import Controls
 from lpinf.inference.intervals import Intervals
+from lpinf.report import tables
 from lpinf.report.description import Description
+from lpinf.report.layout import Layout
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
 
 
 class _Labelled:
@@ -25,10 +30,12 @@ class _Labelled:
     def _series(self, values: Floats) -> pd.Series[float]:
         return pd.Series(np.append(values, np.nan)[self._rows], self._index)
 
+    def _level(self, alpha: float | None) -> float:
+        return self._alpha if alpha is None else _checks.fraction("alpha", alpha)
+
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Return confidence intervals in columns 0 and 1; by default at the fit's ``level``."""
-        alpha = self._alpha if alpha is None else _checks.fraction("alpha", alpha)
-        lower, upper = self._intervals.limits(alpha / 2).T
+        lower, upper = self._intervals.limits(self._level(alpha) / 2).T
         return pd.DataFrame({0: self._series(lower), 1: self._series(upper)})
 
 
@@ -117,6 +124,12 @@ class ControlResults(_Labelled):
         return pd.concat(
             columns, axis=1, keys=["coef", "se", "t", "pvalue", "ci_lower", "ci_upper"]
         )
+
+    def summary(self, alpha: float | None = None, *, title: str | None = None) -> Summary:
+        """Return the table of all coefficients, dummies included, in the formats of any summary."""
+        names = dict(enumerate(self._index))
+        grid = tables.coefficients_grid("Control", names, self._intervals, self._level(alpha))
+        return tables.as_summary(Layout("", [], [grid]), title)
 
     def __repr__(self) -> str:
         return repr(self.to_frame())
