@@ -56,3 +56,50 @@ def test_f_test(df, line):
     for option in ("scalar", "use_f"):
         with pytest.raises(TypeError, match=option):
             res.wald_test(**{option: "no"})
+
+
+def test_summary_takes_a_title_and_names(df):
+    # The last point is far from the data, so that the notes name x too.
+    groups = lpinf.lprobust("y ~ x + z + C(g)", df, [5, 30], h=3, by="arm")
+    names = {"y": "Wage", "x": "Age", "z": "Tenure"}
+    same = lpinf.lprobust(
+        "Wage ~ Age + Tenure + C(g)", df.rename(columns=names), [5, 30], h=3, by="arm"
+    )
+    for pick in (lambda r: r, lambda r: r["a"], lambda r: r.difference("a", "b")):
+        before = pick(groups).summary().as_text()
+        found = pick(groups).summary(yname="Wage", xname=["Age", "Tenure"])
+        assert found.as_text() == pick(same).summary().as_text()
+        assert pick(groups).summary().as_text() == before
+    density = lpinf.kdrobust("x", df, 5)
+    assert "Age" in density.summary(xname="Age").tables[1].data[0]
+    one = groups["a"]
+    for res in (
+        groups,
+        one,
+        groups.difference("a", "b"),
+        density,
+        one.controls,
+        one.bandwidth_report(),
+    ):
+        assert res.summary(title="Table 2").tables[0].title == "Table 2"
+    assert one.summary(title="").as_text().startswith("===")
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "match"),
+    [
+        ({"title": 2}, TypeError, "title must be text"),
+        ({"yname": ["y"]}, TypeError, "yname must be text"),
+        ({"xname": 3}, TypeError, "xname must be text"),
+        ({"xname": []}, ValueError, "got 0 names"),
+        ({"xname": ["a", "b", "c"]}, ValueError, r"each of \['x', 'z'\]; got 3"),
+    ],
+)
+def test_bad_names_are_refused(df, options, error, match):
+    with pytest.raises(error, match=match):
+        lpinf.lprobust("y ~ x + z", df, 5).summary(**options)
+
+
+def test_a_density_has_no_yname(df):
+    with pytest.raises(ValueError, match="no dependent variable"):
+        lpinf.kdrobust("x", df, 5).summary(yname="y")

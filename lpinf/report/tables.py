@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from lpinf._checks import show
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.data.axis import period_name
+from lpinf.data.dataset import Dataset
 from lpinf.data.panels import Labels
 from lpinf.estimation.estimates import Estimates
 from lpinf.estimation.estimator import SampleEstimates
 from lpinf.inference.intervals import Intervals
-from lpinf.report.description import Description, Facts, Fit
+from lpinf.report.description import Description, E, Facts, Fit
 from lpinf.report.formatting import format_numbers, point_labels
 from lpinf.report.layout import Grid, Layout
 from lpinf.report.notes import Note, effect_notes, fit_notes, serial_notes
@@ -25,6 +27,7 @@ from lpinf.report.verdict_notes import verdict_notes
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
+Rename = Callable[[Fit[Any]], Fit[Any]]
 _LONGEST_HEADER, _CONTROLS_SHOWN = 16, 20
 
 
@@ -41,6 +44,37 @@ def as_summary(layout: Layout, title: str | None = None) -> Summary:
     return TextSafeSummary(
         layout if title is None else replace(layout, title=_text("title", title))
     )
+
+
+def renamed(fit: Fit[E], yname: str | None, xname: str | Sequence[str] | None) -> Fit[E]:
+    """Return a fit under other names for y, and for x or for x and the controls in the table."""
+    about, old = fit.about, fit.about.data.names
+    x, controls = old.x, old.plain_controls
+    if isinstance(xname, str):
+        x = xname
+    elif xname is not None:
+        given = [_text("xname", name) for name in (xname if np.iterable(xname) else [xname])]
+        if len(given) not in (1, 1 + len(controls)):
+            raise ValueError(
+                f"xname must be a name for {x!r}, or a list with one for each of "
+                f"{show([x, *controls])}; got {len(given)} names."
+            )
+        x, controls = given[0], given[1:] or controls
+    y = old.y if yname is None else _text("yname", yname)
+    new = dict(zip(old.plain_controls, controls, strict=True))
+
+    def rename(data: Dataset) -> Dataset:
+        columns = [new.get(name, name) for name in data.names.controls]
+        names = replace(data.names, y=y, x=x, controls=columns)
+        return replace(data, names=names, axis=replace(data.axis, name=x))
+
+    # The last of the variables is x. A density has no other.
+    *response, (x_label, _) = about.variables
+    if yname is not None and not response:
+        raise ValueError("A density has no dependent variable for yname to name; use xname.")
+    variables = [*((label, y) for label, _ in response), (x_label, x)]
+    about = replace(about, variables=variables, datasets=tuple(map(rename, about.datasets)))
+    return replace(fit, about=about)
 
 
 def data_facts(about: Description, n_dropped: int) -> Facts:

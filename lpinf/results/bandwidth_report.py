@@ -98,9 +98,9 @@ class BandwidthReport:
         notes = [note.text for note in selection_notes(self._found, self._points, about)]
         return layout.Layout("Bandwidth selection", facts, grids, notes)
 
-    def summary(self) -> Summary:
+    def summary(self, *, title: str | None = None) -> Summary:
         """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
-        return tables.as_summary(self._layout())
+        return tables.as_summary(self._layout(), title)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw each selector's h against x, and return the Figure. Needs matplotlib."""

@@ -17,7 +17,7 @@ from lpinf.report.notes import merge_notes
 from lpinf.results.points import PointResults
 
 if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
+    pass
 
 
 class DifferenceResults(PointResults):
@@ -53,17 +53,16 @@ class DifferenceResults(PointResults):
     def _with_centering(self, centering: str) -> DifferenceResults:
         return DifferenceResults(*(replace(fit, centering=centering) for fit in self._groups))
 
-    def summary(self, alpha: float | None = None) -> Summary:
-        """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
-        fit, alpha = self._fit, self._alpha(alpha)
+    def _layout(self, alpha: float, rename: tables.Rename) -> Layout:
+        fit = rename(self._fit)
         facts = tables.data_facts(fit.about, self.n_dropped) + tables.method_facts(fit, alpha)
         grid, doubts = tables.points_table(fit, alpha)
         notes = merge_notes(
-            (str(one.about.label), tables.sample_notes(one)) for one in self._groups
+            (str(one.about.label), tables.sample_notes(rename(one))) for one in self._groups
         )
         lines = [note.text for note in notes + doubts]
         if np.any(self.bse > 0) and len(self.bse) <= MAX_COVARIANCE_POINTS:
             test = self.joint_test()
             outcome = f"largest |t| = {test.statistic:.2f}, p = {test.pvalue:.3f}"
             lines.insert(0, f"Joint test of no difference at any point: {outcome}.")
-        return tables.as_summary(Layout(f"Difference: {fit.about.label}", facts, [grid], lines))
+        return Layout(f"Difference: {fit.about.label}", facts, [grid], lines)

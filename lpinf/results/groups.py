@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -107,9 +107,19 @@ class GroupedResults(Mapping[Any, R]):
             frames[-1].insert(0, "group", [group] * len(frames[-1]))
         return pd.concat(frames, ignore_index=True)
 
-    def summary(self, alpha: float | None = None) -> Summary:
-        """Return one summary, with a table for each group."""
-        fits = list(self._fits.values())
+    def summary(
+        self,
+        alpha: float | None = None,
+        *,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: str | Sequence[str] | None = None,
+    ) -> Summary:
+        """Return one summary, with a table for each group; see ``LocalPolyResults.summary``."""
+        fits = [tables.renamed(fit, yname, xname) for fit in self._fits.values()]
+        return tables.as_summary(self._layout(fits, alpha), title)
+
+    def _layout(self, fits: list[Fit[SampleEstimates]], alpha: float | None) -> Layout:
         about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits))
         alpha = about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
         facts = [*tables.data_facts(about, self.n_dropped), ("Groups", f"{self._by} ({len(self)})")]
@@ -123,7 +133,7 @@ class GroupedResults(Mapping[Any, R]):
             grids += [replace(points, caption=caption), *controls]
             notes.append((str(fit.about.label), own))
         lines = [note.text for note in self._notes + merge_notes(notes)]
-        return tables.as_summary(Layout(f"{about.title} by group", facts, grids, lines))
+        return Layout(f"{about.title} by group", facts, grids, lines)
 
     def plot(
         self,

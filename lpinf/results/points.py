@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +17,11 @@ from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimates import Estimates
 from lpinf.inference.joint import JointTest, band_limits, sup_t_test
+from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
+from lpinf.report.layout import Layout
+from lpinf.report.tables import Rename
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -308,8 +312,31 @@ class PointResults(ABC):
         )
 
     @abstractmethod
-    def summary(self, alpha: float | None = None) -> Summary:
-        """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
+    def _layout(self, alpha: float, rename: Rename) -> Layout:
+        """Return the summary's content, under the names that `rename` gives each fit."""
+
+    def summary(
+        self,
+        alpha: float | None = None,
+        *,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: str | Sequence[str] | None = None,
+    ) -> Summary:
+        """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            As in `conf_int`.
+        title : str, optional
+        yname : str, optional
+            What to call the dependent variable.
+        xname : str or list of str, optional
+            What to call the smoothed variable. A list goes on to the controls in the table.
+        """
+        rename = partial(tables.renamed, yname=yname, xname=xname)
+        return tables.as_summary(self._layout(self._alpha(alpha), rename), title)
 
     def _backdrop(self) -> plots.Backdrop | None:
         """Return the data to draw behind the curve."""

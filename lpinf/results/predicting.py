@@ -26,7 +26,6 @@ from lpinf.results.points import PointResults
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
 
 
 def _either(new: Any, exog: Any) -> Any:
@@ -44,14 +43,11 @@ class SampleResults(PointResults):
     def _estimator(self) -> Estimator:
         return self._fit.estimates.estimator
 
-    def summary(self, alpha: float | None = None) -> Summary:
-        """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``."""
-        fit, alpha = self._fit, self._alpha(alpha)
+    def _layout(self, alpha: float, rename: tables.Rename) -> Layout:
+        fit = rename(self._fit)
         facts = tables.data_facts(fit.about, self.n_dropped) + tables.method_facts(fit, alpha)
         grids, notes = tables.sample_tables(fit, alpha)
-        return tables.as_summary(
-            Layout(fit.about.title, facts, grids, [note.text for note in notes])
-        )
+        return Layout(fit.about.title, facts, grids, [note.text for note in notes])
 
     def bandwidth_report(self, bwselect: str | Selector | None = None) -> BandwidthReport:
         """Return this fit's bandwidths, or those of another selector, or of ``"all"``."""
