@@ -60,6 +60,7 @@ def every_kind(df):
         annotated,
         lpinf.kdrobust("x", df, neval=40).summary(),
         groups.summary(),
+        res.t_test(np.eye(12)).summary(xname=[LONG + " ≥ 18"] * 12),
         groups["a"].controls.summary(),
         groups.difference("a", "b").summary(),
         lpinf.lprobust("I(y / 1e9) ~ day", df, deriv=1, h=0.2, interval="calibrated").summary(),

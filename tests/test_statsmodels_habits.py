@@ -103,3 +103,18 @@ def test_bad_names_are_refused(df, options, error, match):
 def test_a_density_has_no_yname(df):
     with pytest.raises(ValueError, match="no dependent variable"):
         lpinf.kdrobust("x", df, 5).summary(yname="y")
+
+
+def test_the_table_of_t_tests_is_that_of_statsmodels(line):
+    res, linear = line
+    options = {"xname": ["level", "a<b"], "alpha": 0.1, "title": "Tests"}
+    found = res.t_test("p0 = 0.2, p1 - p0 = 0.05").summary(**options)
+    expected = linear.t_test("Intercept = 0.2, x = 0.05").summary(**options)
+    assert isinstance(found, type(expected))
+    assert (found.title, found.data[0]) == (expected.title, expected.data[0])
+    ours, theirs = (np.array(table.data[1:]) for table in (found, expected))
+    assert list(ours[:, 0]) == list(theirs[:, 0])
+    np.testing.assert_allclose(ours[:, 1:].astype(float), theirs[:, 1:].astype(float), atol=0.006)
+    assert "a&lt;b" in found.as_html()
+    with pytest.raises(ValueError, match="the 1 restrictions; got 2"):
+        res.t_test("p0").summary(xname=["a", "b"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,11 @@ from lpinf.data.restrictions import read_restrictions
 from lpinf.estimation.estimates import Estimates
 from lpinf.inference.intervals import Intervals
 from lpinf.inference.joint import CONTRADICTION, wald_statistic
+from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.formatting import name_points
+from lpinf.report.layout import Grid
+from lpinf.report.summary import TextSafeTable
 
 
 class _TTest(ContrastResults):  # type: ignore[misc]
@@ -23,6 +27,7 @@ class _TTest(ContrastResults):  # type: ignore[misc]
 
     def __init__(self, found: Intervals, target: Floats) -> None:
         self._intervals, effect, t = found, found.value, found.statistic(target)
+        self._target = target
         if found.dof is None:
             super().__init__(effect=effect, statistic=t, sd=found.se, distribution="norm")
         else:
@@ -32,6 +37,26 @@ class _TTest(ContrastResults):  # type: ignore[misc]
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Return the limits of each effect, in two columns."""
         return self._intervals.limits(alpha / 2)
+
+    def summary(
+        self, xname: Sequence[str] | None = None, alpha: float = 0.05, title: str | None = None
+    ) -> TextSafeTable:
+        """Return the table, in which `xname` names the restrictions."""
+        names = self.c_names if xname is None else [xname] if isinstance(xname, str) else xname
+        if len(names) != len(self.effect):
+            raise ValueError(
+                f"xname must name the {len(self.effect)} restrictions; got {len(names)} names."
+            )
+        alpha, rows = _checks.fraction("alpha", alpha), dict(enumerate(map(str, names)))
+        grid = tables.coefficients_grid("", rows, self._intervals, alpha, self._target)
+        # The headers are statsmodels', by which programs may read the table.
+        headers = ["", "coef", "std err", *grid.headers[3:]]
+        return TextSafeTable(
+            Grid(headers, grid.rows, "Test for Constraints" if title is None else title)
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
 
 class _WaldTest(ContrastResults):  # type: ignore[misc]
@@ -45,6 +70,12 @@ class _WaldTest(ContrastResults):  # type: ignore[misc]
             super().__init__(F=value / rank, df_denom=dof, df_num=rank)
         if dof == np.inf:
             self.pvalue = stats.chi2.sf(chi2, rank)
+        self._df = str(rank) if dof is None else f"{rank}, {dof:.3g}"
+
+    def _repr_html_(self) -> str:
+        row = [f"{np.squeeze(self.statistic):.2f}", self._df, f"{self.pvalue:.3f}"]
+        grid = Grid([self.distribution, "df", "p-value"], [row], "Wald test")
+        return TextSafeTable(grid).as_html()
 
 
 def _contrasts(fit: Fit[Estimates], matrix: Floats) -> tuple[Intervals, Floats]:
