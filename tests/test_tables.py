@@ -199,3 +199,30 @@ def test_a_factors_dummies_take_one_line(df):
     groups = lpinf.lprobust("y ~ x + C(g)", df[(df.g > 0) | (df.arm == "b")], 5, h=3, by="arm")
     assert len(groups.summary().tables) == 3
     assert groups.summary().as_text().count("C(g) (24)") == 1
+
+
+def html_cells(result):
+    return [html.unescape(cell) for cell in re.findall("<td.*?>(.*?)</td>", result._repr_html_())]
+
+
+@quiet
+def test_results_show_as_tables_in_a_notebook(df):
+    groups = lpinf.lprobust("y ~ x + z", df, [3, 5], h=2, by="arm")
+    res = groups["a"]
+    curves = [res, groups, groups.difference("a", "b"), lpinf.kdrobust("x", df, 5)]
+    for one in (*curves, res.controls, res.t_test("p0 = p1"), res.bandwidth_report()):
+        assert one._repr_html_() == one.summary().as_html()
+    for test in (res.wald_test("p0 = p1"), res.f_test(), curves[2].joint_test()):
+        cells = html_cells(test)
+        assert (cells[0], cells[-1]) == (f"{test.statistic:.2f}", f"{test.pvalue:.3f}")
+    prediction = res.get_prediction([4.0])
+    assert float(html_cells(prediction)[0]) == pytest.approx(prediction.predicted.iloc[0], abs=1e-5)
+
+
+def test_a_notebook_gets_the_ends_of_a_long_table(df):
+    res = lpinf.lprobust("y ~ x", df, np.arange(100, 901) / 100, h=2)
+    page = res._repr_html_()
+    assert page.count("<tr>") < 40
+    assert {"1.00", "9.00"} < set(html_cells(res))
+    assert "left out" in page
+    assert res.summary()._repr_html_().count("<tr>") > 800

@@ -37,6 +37,12 @@ class JointTest:
     statistic: float
     pvalue: float
 
+    def _repr_html_(self) -> str:
+        return (
+            "<table><caption>Joint test</caption><tr><th>largest |t|</th><th>p-value</th></tr>"
+            f"<tr><td>{self.statistic:.2f}</td><td>{self.pvalue:.3f}</td></tr></table>"
+        )
+
 
 def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
     sd = np.sqrt(np.diag(covariance))

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 _LEAST_WIDTH, _MOST_WIDTH = 80, 100
+_MOST_IN_NOTEBOOK, _EACH_END = 60, 10
 _NUMBER = re.compile(r"[+-]?[\d.]+(e[+-]?\d+)?")
 _WORD = re.compile(r"^[^\W\d]|^[^\d]*[^\W\d]{2}")
 
@@ -172,6 +173,20 @@ def as_html(layout: Layout) -> str:
     """Render a layout for a web page or a notebook."""
     lines = [line for grid in layout.tables for line in _html_table(grid)]
     return "\n".join(lines + [f"<p>{_html_text(note)}</p>" for note in layout.notes])
+
+
+def for_notebook(layout: Layout) -> str:
+    """Render a layout as HTML, without the middle of any long table."""
+
+    def abridged(grid: Grid) -> Grid:
+        if len(grid.rows) <= _MOST_IN_NOTEBOOK:
+            return grid
+        dots = ["\N{VERTICAL ELLIPSIS}"] * grid.n_columns
+        return replace(grid, rows=[*grid.rows[:_EACH_END], dots, *grid.rows[-_EACH_END:]])
+
+    grids = [abridged(grid) for grid in layout.grids]
+    notes = [] if grids == layout.grids else ["Rows are left out here; .summary() has them all."]
+    return as_html(replace(layout, grids=grids, notes=notes + layout.notes))
 
 
 def as_csv(layout: Layout) -> str:

@@ -113,4 +113,4 @@ class BandwidthReport:
         return layout.as_text(self._layout())
 
     def _repr_html_(self) -> str:
-        return layout.as_html(self._layout())
+        return layout.for_notebook(self._layout())

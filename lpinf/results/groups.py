@@ -13,7 +13,7 @@ from lpinf._checks import show
 from lpinf.estimation.estimator import SampleEstimates
 from lpinf.report import tables
 from lpinf.report.description import Fit
-from lpinf.report.layout import Layout
+from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.notes import Note, merge_notes
 from lpinf.results.difference import DifferenceResults
 from lpinf.results.predicting import SampleResults
@@ -71,6 +71,9 @@ class GroupedResults(Mapping[Any, R]):
 
     def __repr__(self) -> str:
         return f"<GroupedResults by {self._by}: {self._listed()}; see .summary()>"
+
+    def _repr_html_(self) -> str:
+        return for_notebook(self._layout(list(self._fits.values()), None))
 
     def _listed(self) -> str:
         return ", ".join(map(show, list(self)[:10])) + (", ..." if len(self) > 10 else "")

@@ -13,7 +13,7 @@ from lpinf.estimation.controls import Controls
 from lpinf.inference.intervals import Intervals
 from lpinf.report import tables
 from lpinf.report.description import Description
-from lpinf.report.layout import Layout
+from lpinf.report.layout import Layout, for_notebook
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -73,6 +73,9 @@ class Prediction(_Labelled):
     def __repr__(self) -> str:
         return repr(self.summary_frame())
 
+    def _repr_html_(self) -> str:
+        return self.summary_frame().to_html(max_rows=20, show_dimensions="truncate")
+
 
 class ControlResults(_Labelled):
     """The coefficients of the linear controls, as ``res.controls``.
@@ -127,9 +130,15 @@ class ControlResults(_Labelled):
 
     def summary(self, alpha: float | None = None, *, title: str | None = None) -> Summary:
         """Return the table of all coefficients, dummies included, in the formats of any summary."""
+        return tables.as_summary(self._layout(alpha), title)
+
+    def _layout(self, alpha: float | None) -> Layout:
         names = dict(enumerate(self._index))
         grid = tables.coefficients_grid("Control", names, self._intervals, self._level(alpha))
-        return tables.as_summary(Layout("", [], [grid]), title)
+        return Layout("", [], [grid])
+
+    def _repr_html_(self) -> str:
+        return for_notebook(self._layout(None))
 
     def __repr__(self) -> str:
         return repr(self.to_frame())

@@ -20,7 +20,7 @@ from lpinf.inference.joint import JointTest, band_limits, sup_t_test
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
-from lpinf.report.layout import Layout
+from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.tables import Rename
 
 if TYPE_CHECKING:
@@ -397,6 +397,9 @@ class PointResults(ABC):
         )
         against_zero = self._about.settings.smoother.deriv > 0 or len(self._about.datasets) > 1
         return plots.finish(axes, self._about.data.axis, self._about.quantity, against_zero)
+
+    def _repr_html_(self) -> str:
+        return for_notebook(self._layout(self._alpha(None), lambda fit: fit))
 
     def __repr__(self) -> str:
         count = len(self._fit.estimates.points)
