@@ -74,7 +74,7 @@ class Prediction(_Labelled):
         return repr(self.summary_frame())
 
     def _repr_html_(self) -> str:
-        return self.summary_frame().to_html(max_rows=20, show_dimensions="truncate")
+        return self.summary_frame().to_html(max_rows=20, show_dimensions=len(self._index) > 20)
 
 
 class ControlResults(_Labelled):
