@@ -57,7 +57,7 @@ def _check_factor(text: str, code: str) -> None:
             case ast.BinOp(op=ast.BitOr()) if node is tree:
                 raise ValueError(
                     f"The formula {text!r} uses |. For a curve per group use by=; for fixed "
-                    "effects add + C(group)."
+                    "effects use absorb=, or add + C(group)."
                 )
 
 

@@ -23,6 +23,8 @@ from lpinf.smoothing.windows import BlockWindows, Named, Windows
 
 # A control with less than this share of its variance left is collinear with what explains it.
 _COLLINEAR = 1e-10
+# What a solve for the effects leaves of a y that they explain, as a share of its range.
+_ONLY_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -129,8 +131,13 @@ def _check_size(n: int, k: int, p: int, dummies: Dummies | None) -> None:
 def _check_effects(
     sample: Sample, controls: Floats, names: Sequence[str], x_name: str, dummies: Dummies
 ) -> None:
-    """Refuse an x, or a control of variance 1, that the effects explain."""
+    """Refuse an x, a y, or a control of variance 1, that the effects explain."""
     weights = sample.row_weights
+    if np.abs(dummies.within(sample.y[:, None])).max() < _ONLY_ROUNDING * np.ptp(sample.y):
+        raise ValueError(
+            f"The effects of {dummies.names} explain the response, which does not vary within "
+            "their levels, so nothing is left for the curve. Absorb fewer effects."
+        )
     x = (sample.x - weights @ sample.x / sample.n) / sample.range
     left = weights @ dummies.within(np.column_stack([x / np.sqrt(weights @ x**2), controls])) ** 2
     if left[0] <= _COLLINEAR:
