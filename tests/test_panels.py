@@ -198,6 +198,17 @@ def test_effects_that_cancel_in_a_difference_add_no_degrees_of_freedom():
     assert dof("y ~ x", df.year % 2, "firm") == pytest.approx(without_effects, rel=0.1)
 
 
+def test_effects_that_cancel_between_points_add_no_degrees_of_freedom():
+    df = panel(12, 40, keep=1).eval("y = w + 3000 * sin(firm)")
+    res, without_effects = (
+        lpinf.lprobust(formula, df, [0, 2.5], h=1, absorb=absorb, cluster="firm", use_t=True)
+        for formula, absorb in (("y ~ x", "firm"), ("w ~ x", None))
+    )
+    expected = without_effects.t_test([[1, -1]]).df_denom
+    np.testing.assert_allclose(res.t_test([[1, -1], [0, 1]]).df_denom, [expected, 11], 0.1)
+    assert res.wald_test().df_denom == pytest.approx(expected, rel=0.1)
+
+
 @quiet
 def test_dummies_are_known_however_they_are_written():
     df, options = panel(), {"h": 2, "cluster": "firm"}
@@ -358,6 +369,7 @@ def test_the_ways_to_give_several_columns():
     ("formula", "options", "message"),
     [
         ("y ~ state", {"absorb": "firm"}, "effects of 'firm' explain 'state'"),
+        ("I(np.sin(state) + year) ~ x", {"absorb": BOTH}, "explain the response"),
         ("y ~ I(year - state)", {"absorb": BOTH}, "'firm' and 'year' explain"),
         (
             "y ~ I(state * 10 + year % 2)",

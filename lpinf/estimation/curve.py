@@ -182,7 +182,10 @@ class Curve(Estimator):
         distinct = self.span(points, h).distinct
         reach = np.minimum(h, sample.range) ** smoother.deriv / smoother.scale
         in_units_of_y = np.sqrt(np.fmax(us, rbc)) * reach
-        huge = (found["amplification"] > _DISTANT) | (in_units_of_y > _HUGE * np.ptp(sample.y))
+        range_of_y = np.ptp(sample.y)
+        if self.controls is not None and self.controls.drawn and not smoother.deriv:
+            range_of_y += np.ptp(self.controls.fitted)
+        huge = (found["amplification"] > _DISTANT) | (in_units_of_y > _HUGE * range_of_y)
         return raised(
             {
                 Cause.DISTANT_ROWS: estimable & huge & ~self.outside(points) & (not exact),

@@ -72,11 +72,15 @@ class Difference(Estimates):
         # Shared clusters add no degrees of freedom; the fewer of the two is the safe count. Those
         # that fixed effects added go with the square of the variance that does not cancel.
         left = np.minimum(self._unshared(centering), 1) ** 2
-        dof: Floats = np.maximum(
-            np.minimum(one.window_dof(centering), two.window_dof(centering)),
-            np.minimum(one.dof(centering), two.dof(centering)) * left,
-        )
+        fewer = np.minimum(one.dof(centering), two.dof(centering))
+        dof: Floats = np.maximum(self.window_dof(centering), fewer * left)
         return dof
+
+    def window_dof(self, centering: str) -> Floats:
+        """Return the degrees of freedom without those of any sampled fixed effects."""
+        if not self.clustered:
+            return self.dof(centering)
+        return np.minimum(self.first.window_dof(centering), self.second.window_dof(centering))
 
     @staticmethod
     def _welch(one: Floats, dof_one: Floats, two: Floats, dof_two: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ class _WaldTest(ContrastResults):  # type: ignore[misc]
         return TextSafeTable(grid).as_html()
 
 
-def _contrasts(fit: Fit[Estimates], matrix: Floats) -> tuple[Intervals, Floats]:
+def _contrasts(fit: Fit[Estimates], matrix: Floats, jointly: bool) -> tuple[Intervals, Floats]:
     """Return the intervals of R theta, and its covariance."""
     points, used = fit.intervals, (matrix != 0).any(axis=0)
     lacking = used & np.isnan(points.se)
@@ -89,13 +90,22 @@ def _contrasts(fit: Fit[Estimates], matrix: Floats) -> tuple[Intervals, Floats]:
     covariance = weights @ fit.covariance()[np.ix_(used, used)] @ weights.T
     if np.any(np.diag(covariance) <= 1e-14 * (np.abs(weights) @ points.se[used]) ** 2):
         raise ValueError("A restriction has a standard error of 0, so it cannot be tested.")
-    return points.combine(matrix, covariance)
+    found, covariance = points.combine(matrix, covariance)
+    if points.dof is None or found.dof is None:
+        return found, covariance
+    # Between points the mean of any fixed effects cancels, and takes its degrees of freedom along.
+    estimates, centering = fit.estimates, fit.centering
+    left = points.dof * np.minimum(estimates.window_dof(centering) / estimates.dof(centering), 1)
+    involved = matrix != 0
+    several = used.sum() > 1 if jointly else involved.sum(axis=1) > 1
+    dof = np.where(several, np.where(involved, left, np.inf).min(axis=1), found.dof)
+    return replace(found, dof=dof), covariance
 
 
 def t_test(fit: Fit[Estimates], r_matrix: Any) -> ContrastResults:
     """Test each restriction by itself."""
     matrix, target = read_restrictions(r_matrix, len(fit.covariance()))
-    return _TTest(_contrasts(fit, matrix)[0], target)
+    return _TTest(_contrasts(fit, matrix, jointly=False)[0], target)
 
 
 def wald_test(
@@ -106,7 +116,7 @@ def wald_test(
     count, lacking = len(fit.covariance()), np.isnan(fit.intervals.se)
     given = np.eye(count)[~lacking | lacking.all()] if r_matrix is None else r_matrix
     matrix, target = read_restrictions(given, count)
-    found, covariance = _contrasts(fit, matrix)
+    found, covariance = _contrasts(fit, matrix, jointly=True)
     if target.any():
         # A point that is given twice has one value.
         _, distinct = np.unique(fit.estimates.points, return_inverse=True)
