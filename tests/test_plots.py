@@ -6,8 +6,10 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import POINTS, quiet
+from helpers import POINTS, quiet, with_warnings
 from matplotlib import pyplot
+from scipy import integrate
+from statsmodels.datasets import engel
 
 import lpinf
 
@@ -91,3 +93,174 @@ def test_without_matplotlib_the_error_says_what_to_install(df, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(ImportError, match=r"pip install matplotlib"):
         lpinf.lprobust("y ~ x", df, POINTS).plot()
+
+
+def curve_of(axes, k=0):
+    x, y = axes.lines[k].get_xydata().T
+    return x[~np.isnan(y)], y[~np.isnan(y)]
+
+
+def legend_of(axes):
+    legend = axes.get_legend()
+    return [text.get_text() for text in legend.texts], " ".join(
+        legend.get_title().get_text().split()
+    )
+
+
+@quiet
+@pytest.mark.parametrize("bwselect", ["imse-dpi", "adaptive"])
+def test_without_eval_the_curve_is_smooth_and_where_the_data_are(bwselect):
+    households = engel.load_pandas().data
+    res = lpinf.lprobust("foodexp ~ income", households, deriv=1, bwselect=bwselect)
+    (axes,) = res.plot().axes
+    x, y = curve_of(axes)
+    assert len(x) > 100
+    assert households.income.quantile(0.95) < x.max() < 2900
+    np.testing.assert_allclose(y, res.predict(x))
+    assert -0.5 < axes.get_ylim()[0] < y.min() < y.max() < axes.get_ylim()[1] < 1.6
+    outside = (~households.income.between(x.min(), x.max())).sum()
+    assert legend_of(axes)[1].startswith(f"Not shown: {outside} of 235 observations, with income")
+
+    (axes,) = res.plot(whole=True).axes
+    assert curve_of(axes)[0].max() == households.income.max()
+    assert np.ptp(axes.get_ylim()) < 4
+    assert "Not shown" not in legend_of(axes)[1]
+
+
+def test_even_data_are_drawn_to_their_ends_and_a_gap_is_left_open(df):
+    df["x"] += 6 * (df.x > 5)
+    (axes,) = lpinf.lprobust("y ~ x", df, bwselect="adaptive").plot().axes
+    x, _ = curve_of(axes)
+    assert (x.min(), x.max()) == (df.x.min(), df.x.max())
+    assert not np.any((x > 5) & (x < 11))
+    assert legend_of(axes)[1].startswith("No data from ")
+
+
+@quiet
+def test_a_discrete_x_is_drawn_at_its_values(df):
+    (axes,) = lpinf.lprobust("y ~ np.round(x)", df).plot().axes
+    np.testing.assert_array_equal(curve_of(axes)[0], np.arange(11))
+
+
+def test_bandwidths_for_each_default_point_are_drawn_at_those_points(df):
+    res = lpinf.lprobust("y ~ x", df, neval=7, h=np.linspace(2, 3, 7))
+    np.testing.assert_allclose(curve_of(res.plot().axes[0])[1], res.params)
+
+
+def test_a_density_shows_its_tails():
+    z = np.random.default_rng(0).normal(size=5000)
+    x, y = curve_of(lpinf.kdrobust("z", {"z": z}).plot().axes[0])
+    assert x.min() < -2.7 < 2.7 < x.max()
+    assert integrate.trapezoid(y, x) == pytest.approx(1, abs=0.02)
+
+
+@quiet
+def test_slopes_and_differences_show_the_values_of_x(df):
+    (axes,) = lpinf.lprobust("y ~ x", df, deriv=1).plot().axes
+    ticks = [segment[0, 0] for segment in axes.collections[-1].get_segments()]
+    np.testing.assert_allclose(ticks, np.sort(df.x))
+    (axes,) = lpinf.lprobust("y ~ x", df, POINTS, by="arm").difference("a", "b").plot().axes
+    assert {"arm = a", "arm = b"} < set(legend_of(axes)[0])
+    sizes = [len(strip.get_segments()) for strip in axes.collections[-2:]]
+    assert sizes == df[df.x.between(0.075, 9.425)].arm.value_counts(sort=False)[["a", "b"]].tolist()
+
+
+def test_a_stretch_beside_a_jump_is_hatched():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 2000)
+    data = {"x": x, "y": 3 * (x > 0.3) + rng.normal(size=2000)}
+    (axes,) = lpinf.lprobust("y ~ x", data, h=0.2).plot().axes
+    (hatched,) = (one for one in axes.collections if one.get_hatch())
+    places = np.concatenate([path.vertices[:, 0] for path in hatched.get_paths()])
+    assert np.any(np.abs(places - 0.3) < 0.02)
+    assert np.mean(np.abs(places - 0.3) < 0.25) > 0.8
+    assert "Coverage in doubt" in legend_of(axes)[0]
+
+
+def test_labels_are_a_readers_and_the_tables(df):
+    df["my y"] = np.exp(df.y)
+    res = lpinf.lprobust("np.log(Q('my y')) ~ I(x / 10)", df, deriv=1)
+    (axes,) = res.plot().axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("x / 10", "Slope of log(my y) in x / 10")
+    res.us.plot(axes)
+    assert legend_of(axes)[0][:2] == ["Corrected", "Estimate"]
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_the_legend_is_in_the_figure_and_covers_no_data(df, layout, scale):
+    figure, axes = pyplot.subplots(layout=layout, subplot_kw={"yscale": scale})
+    res = lpinf.lprobust("I(y + 20 - x) ~ x", df)
+    for _ in range(3):
+        res.plot(axes)
+    figure.canvas.draw()
+    box = axes.get_legend().get_window_extent()
+    rows = axes.transData.transform(np.c_[df.x, df.y + 20 - df.x])
+    assert not box.count_contains(rows)
+    assert figure.bbox.count_contains(box.corners()) == 4
+    assert np.ptp(rows[:, 1]) > 0.7 * axes.bbox.height
+
+
+def test_axes_that_the_user_has_begun_keep_what_they_hold(df):
+    axes = pyplot.subplots()[1]
+    axes.errorbar([5], [50], [1], label="published")
+    axes.set_ylabel("mine")
+    lpinf.lprobust("y ~ x", df, h=2).plot(axes)
+    assert "published" in legend_of(axes)[0]
+    assert axes.get_ylim()[1] > 51
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("x", "mine")
+    axes.set_ylim(-1, 1)
+    lpinf.lprobust("y ~ x", df, h=3).plot(axes)
+    assert axes.get_ylim() == (-1, 1)
+
+
+@pytest.mark.filterwarnings("ignore:Period with BDay:FutureWarning")
+@pytest.mark.filterwarnings("ignore:PeriodDtype.B. is deprecated:FutureWarning")
+@pytest.mark.parametrize("by_pandas", [False, True])
+@pytest.mark.parametrize(
+    "t",
+    [
+        pd.date_range("2020", periods=90, freq="5min", tz="Asia/Tokyo"),
+        pd.date_range("2020", periods=91, freq="MS")[1:] - pd.Timedelta(days=1),
+        pd.date_range("2020", periods=90, freq="B"),
+        pd.date_range("2020", periods=120, freq="h", tz="America/Lima").delete(range(5, 35)),
+    ],
+    ids=["zone", "month ends", "weekdays", "irregular"],
+)
+def test_a_curve_in_dates_lies_on_the_users_own_line(t, by_pandas):
+    series, axes = pd.Series(np.random.default_rng(0).normal(size=90), t), pyplot.subplots()[1]
+    series.plot(ax=axes) if by_pandas else axes.plot(series)
+    formatter = axes.xaxis.get_major_formatter()
+    lpinf.lprobust("y ~ t", {"t": t, "y": series.to_numpy()}, t[::10]).plot(axes, data=False)
+    own, drawn = (line.get_xydata()[:, 0] for line in axes.lines[:2])
+    np.testing.assert_allclose(drawn, own[::10], rtol=1e-12)
+    assert axes.xaxis.get_major_formatter() is formatter
+
+
+def test_new_axes_tell_the_time_of_the_datas_zone(df):
+    df["t"] = pd.date_range("2020-06-01 08:00", periods=300, freq="min", tz="Asia/Tokyo")
+    figure = lpinf.lprobust("y ~ t", df).plot()
+    figure.canvas.draw()
+    assert "09:00" in [text.get_text() for text in figure.axes[0].get_xticklabels()]
+
+
+@quiet
+@pytest.mark.parametrize("points", [None, np.linspace(0.5, 9.5, 19)])
+def test_the_sides_of_a_cutoff_are_drawn_on_their_own_ranges(df, points):
+    (axes,) = lpinf.lprobust("y ~ x", df, points, by=df.x >= 5).plot().axes
+    left, right = (curve_of(axes, k)[0] for k in (0, 3))
+    assert 4.9 < left.max() <= 5 <= right.min() < 5.1
+    assert np.ptp(axes.get_ylim()) < np.ptp(df.y)
+
+
+@pytest.mark.parametrize("digits", [0, 9])
+def test_a_point_at_the_cutoff_is_no_extrapolation(df, digits):
+    df["x"] = df.x.round(digits)
+    options = {"by": df.x >= 5, "h": 6, "masspoints": "off"}
+    groups, caught = with_warnings(lpinf.lprobust, "y ~ x", df, 5, **options)
+    assert not caught + with_warnings(groups[False].predict, [5])[1]
+    with pytest.warns(lpinf.ExtrapolationWarning, match="x = False"):
+        lpinf.lprobust("y ~ x", df, 5.5, **options)
+    # Across a gap between the groups it is.
+    with pytest.warns(lpinf.ExtrapolationWarning, match="x = False"):
+        lpinf.lprobust("y ~ x", df.assign(x=df.x + 9 * (df.x >= 5)), 13, **options | {"h": 20})

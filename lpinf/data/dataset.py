@@ -62,6 +62,8 @@ class Dataset:
     controls: Floats | None = None
     control_means: Floats | None = None
     groups: dict[Any, Dataset | None] = field(default_factory=dict)
+    # For a group, the range of x with the step to where the next group begins, as at a cutoff.
+    reach: tuple[float, float] | None = None
 
     @property
     def index(self) -> pd.Index[Any]:

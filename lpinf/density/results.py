@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from lpinf import plots
 from lpinf.results.predicting import SampleResults
 
 
@@ -20,6 +19,3 @@ class DensityResults(SampleResults):
     >>> res.conf_int().shape
     (2, 2)
     """
-
-    def _backdrop(self) -> plots.Backdrop | None:
-        return plots.histogram(self._estimator.sample, self._fit.estimates.points)

@@ -48,6 +48,10 @@ class Difference(Estimates):
         """Whether a point lies in a wide gap of either group."""
         return self.first.in_gap | self.second.in_gap
 
+    def at(self, points: Floats) -> Difference:
+        """Return the difference at other points."""
+        return self.of(self.first.at(points), self.second.at(points), self.clustered)
+
     def scores(self, centering: str) -> Scores:
         """Return the scores on the clusters that the groups share."""
         assert self.clustered

@@ -50,6 +50,10 @@ class Estimates(ABC):
         return -np.inf, np.inf
 
     @abstractmethod
+    def at(self, points: Floats) -> Estimates:
+        """Return the estimates at other points, under the same rule for the bandwidths."""
+
+    @abstractmethod
     def scores(self, centering: str) -> Scores:
         """Return the scores, whose inner products are the covariances."""
 

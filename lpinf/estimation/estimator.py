@@ -157,6 +157,20 @@ class SampleEstimates(Estimates):
         """The least and the greatest value that the truth can have."""
         return self.estimator.settings.bounds
 
+    def widths_at(self, points: Floats) -> Bandwidths:
+        """Return the bandwidths that the same rule gives at other points."""
+        settings = self.estimator.settings
+        if any(own is not None and np.ptp(own) > 0 for own in (settings.h, settings.b)):
+            raise ValueError(
+                "h or b was given point by point, so there is none for other points. Fit again "
+                "with one bandwidth or a selector, or with the new points as eval."
+            )
+        return self.estimator.bandwidths(self.widths.selector, points)
+
+    def at(self, points: Floats, offset: Floats | None = None) -> SampleEstimates:
+        """Return the estimates at other points, each perhaps with its own controls."""
+        return self.estimator.estimate(points, self.widths_at(points), offset)
+
     def scores(self, centering: str) -> Scores:
         """Return the scores, whose inner products are the covariances."""
         return self.estimator.scores(self, centering)

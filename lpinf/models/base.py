@@ -71,7 +71,7 @@ class Model(ABC):
         """Check the arguments."""
         selector = options.selector(n_points, self.selectors)
         checked = options.settings(self.smoother, self.centering, self.data, selector, n_points)
-        return self.describe(*checked), selector
+        return replace(self.describe(*checked), has_default_points=options.eval is None), selector
 
     def fit(self, options: FitOptions, points: Floats | None = None) -> Fit[SampleEstimates]:
         """Select the bandwidths and estimate. The caller raises the warnings."""

@@ -19,10 +19,13 @@ from lpinf.report.notes import EstimationWarning, Note, fit_notes, merge_notes, 
 from lpinf.results.groups import GroupedResults
 from lpinf.results.predicting import SampleResults
 from lpinf.smoothing.centering import Smoother
+from lpinf.smoothing.sample import Sample
 
 R = TypeVar("R", bound=SampleResults)
 
 _REASONS_SHOWN, _NAMES_SHOWN = 3, 20
+# A step beyond a group is a gap if it is wider than so many of its last values.
+_VALUES_AT_AN_END = 15
 
 
 def results_of(
@@ -47,12 +50,27 @@ def _label(by: str | None, group: Any) -> str:
     return f"{by} = {int(group) if isinstance(group, float) and group.is_integer() else group}"
 
 
+def _reach(group: Sample, whole: Sample) -> tuple[float, float]:
+    """Return a group's range, out to the next row of any group unless a gap lies between."""
+    ends, count = group.values[[0, -1]], min(_VALUES_AT_AN_END, len(group.values) - 1)
+    places = np.searchsorted(whole.values, ends + np.array([-1, 1]) * whole.tolerance(np.abs(ends)))
+    beyond = whole.values.take(places - [1, 0], mode="clip")
+    is_near = np.abs(beyond - ends) <= np.abs(group.values[[count, -1 - count]] - ends)
+    low, high = np.where(is_near, beyond, ends)
+    return low, high
+
+
 def _fit_groups(
     model: Model, options: FitOptions, executor: Executor | None
 ) -> tuple[dict[Any, Fit[SampleEstimates]], dict[Any, str]]:
     """Return the fit of each group that has one, and the reason of each that has none."""
     groups, by = model.data.groups, model.data.names.by
-    parts = {group: data for group, data in groups.items() if data is not None}
+    whole = model.data.sample
+    parts = {
+        group: replace(data, reach=_reach(data.sample, whole))
+        for group, data in groups.items()
+        if data is not None
+    }
     reasons = {group: "All its rows have missing values." for group in groups if group not in parts}
     points = model.points(options, [data.sample for data in parts.values()])
     # A bad argument is no group's fault.

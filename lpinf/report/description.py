@@ -36,8 +36,10 @@ class Description:
     remarks: list[str]
     # The selector that notes advise where an interval is in doubt.
     safe_selector: str
-    # The name of a group, or of a difference.
+    # The name of a group; or of a difference, with those of its two groups.
     label: str | None = None
+    parts: tuple[str, ...] = ()
+    has_default_points: bool = False
     # What the checks of the data found.
     has_copies: bool = False
     outliers: Outliers | None = None

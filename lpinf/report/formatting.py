@@ -10,6 +10,7 @@ import pandas as pd
 
 from lpinf._types import Floats, Mask
 from lpinf.data.axis import Axis
+from lpinf.data.dataset import Dataset
 
 _WIDEST_FIXED = 10
 _LISTED = 4
@@ -76,6 +77,15 @@ def point_labels(axis: Axis, points: Floats) -> list[str]:
         if size < 1e10 and np.array_equal(np.round(points, places), points):
             return [f"{point + 0.0:.{places}f}" for point in points]
     return format_numbers(points, np.full(len(points), gap))
+
+
+def rough_labels(data: Dataset, places: Floats) -> list[str]:
+    """Format values of x that are known roughly, to a few thousandths of its middle half."""
+    step = 10.0 ** np.floor(np.log10((data.sample.iqr or data.sample.range) / 100))
+    rounded = np.array([float(f"{k * step:.15g}") for k in np.round(places / step)])
+    if data.axis.is_time:
+        return _time_labels(data.axis.index(places), np.array([0, 10 * step]))
+    return [point_labels(data.axis, place)[0] for place in rounded[:, None]]
 
 
 def name_points(axis: Axis, points: Floats, where: Mask | None) -> str:

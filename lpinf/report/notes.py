@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpinf._causes import Cause, Flags
+from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.covariance.serial import choose_filter, clear_correlation
@@ -155,6 +155,12 @@ def flag_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
         "floor": min(settings.bwcheck or 0, data.sample.n),
         "needed": settings.smoother.p + 5,
     }
+
+    outside = flags.get(Cause.EXTRAPOLATION)
+    if outside is not None and data.reach is not None:
+        beyond = outside & ((points < data.reach[0]) | (points > data.reach[1]))
+        flags = {cause: where for cause, where in flags.items() if cause is not Cause.EXTRAPOLATION}
+        flags |= raised({Cause.EXTRAPOLATION: beyond})
 
     def fill(template: str, cause: Cause) -> str:
         return template.format(where=name_points(data.axis, points, flags[cause]), **facts)

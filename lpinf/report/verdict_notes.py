@@ -8,7 +8,7 @@ from lpinf._types import Mask
 from lpinf.estimation.estimates import Estimates
 from lpinf.inference.verdicts import Diagnosis
 from lpinf.report.description import Fit
-from lpinf.report.formatting import name_points, point_labels
+from lpinf.report.formatting import name_points, rough_labels
 from lpinf.report.notes import Note
 
 _MARKS = {"ok": "", "uncertain": "?", "biased": "!"}
@@ -36,14 +36,6 @@ def _advice(fit: Fit[Estimates], reasons: set[str]) -> str:
     return f" Try bwselect={safe!r}" + (" in place of h." if settings.h is not None else ".")
 
 
-def _rough_label(fit: Fit[Estimates], place: float) -> str:
-    """Return a value of x, to a few thousandths of the range of its middle half."""
-    data = fit.about.data
-    step = 10.0 ** np.floor(np.log10((data.sample.iqr or data.sample.range) / 100))
-    rounded = float(f"{np.round(place / step) * step:.15g}")
-    return f"{data.axis.name} = {point_labels(data.axis, np.array([rounded]))[0]}"
-
-
 def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str], list[Note]]:
     """Return each point's mark, and a note for each kind of doubt."""
     axis, points = fit.about.data.axis, fit.estimates.points
@@ -59,7 +51,7 @@ def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str],
             notes.append(Note(key, f"{''.join(sorted(set(marks[where])))} {text}"))
 
     for place in np.unique(diagnosis.jump[reason == "jump"]):
-        near = _rough_label(fit, place)
+        near = f"{axis.name} = {rough_labels(fit.about.data, np.array([place]))[0]}"
         add(
             f"jump {near}",
             diagnosis.jump == place,

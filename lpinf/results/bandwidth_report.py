@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lpinf import plots
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
 from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimator import Estimator
+from lpinf.plots.canvas import Canvas
+from lpinf.plots.diagnostics import draw_bandwidths
 from lpinf.report import layout, tables
 from lpinf.report.description import Description
 from lpinf.report.formatting import format_numbers, point_labels
@@ -105,9 +106,7 @@ class BandwidthReport:
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw each selector's h against x, and return the Figure. Needs matplotlib."""
         widths = {found.name: found.h for found in self._found}
-        return plots.draw_bandwidths(
-            plots.axes_for(ax), self._about.data.axis, self._points, widths
-        )
+        return draw_bandwidths(Canvas(ax, self._about.data), self._points, widths)
 
     def __repr__(self) -> str:
         return layout.as_text(self._layout())

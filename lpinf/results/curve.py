@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lpinf import plots
 from lpinf._types import Floats
+from lpinf.estimation.curve import Curve
 from lpinf.results.intervals import ControlResults
 from lpinf.results.predicting import SampleResults
 
@@ -27,6 +27,8 @@ class LocalPolyResults(SampleResults):
     >>> bool((res.conf_band()[0] < res.conf_int()[0]).all())
     True
     """
+
+    _estimator: Curve
 
     @property
     def controls(self) -> ControlResults | None:
@@ -52,9 +54,3 @@ class LocalPolyResults(SampleResults):
         """The response minus `fittedvalues`."""
         sample = self._estimator.sample
         return self._about.data.by_row(sample.y - (self._curve_at_rows - sample.y_origin), "resid")
-
-    def _backdrop(self) -> plots.Backdrop | None:
-        if self._about.settings.smoother.deriv:
-            return None
-        sample, points = self._estimator.sample, self._fit.estimates.points
-        return plots.scatter(sample, points, self._estimator.controls is not None)

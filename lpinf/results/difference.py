@@ -43,6 +43,7 @@ class DifferenceResults(PointResults):
             quantity=f"Difference: {one.quantity}",
             datasets=(one.data, two.data),
             label=f"{one.label} minus {two.label}",
+            parts=(str(one.label), str(two.label)),
         )
         # Groups on one time axis share their stretches of it, as they would clusters.
         clustered = one.data.sample.clusters is not None or one.settings.covariance.serial

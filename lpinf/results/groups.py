@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from lpinf import _checks, plots
+from lpinf import _checks
 from lpinf._checks import show
 from lpinf.estimation.estimator import SampleEstimates
+from lpinf.plots.canvas import axes_for
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import Layout, for_notebook
@@ -145,10 +146,16 @@ class GroupedResults(Mapping[Any, R]):
         alpha: float | None = None,
         band: bool = False,
         data: bool = False,
+        whole: bool = False,
     ) -> Figure:
-        """Draw all groups on one axis, and return the Figure; see ``LocalPolyResults.plot``."""
-        axes = plots.axes_for(ax)
+        """Draw each group on its own range, and return the Figure; see ``LocalPolyResults.plot``.
+
+        Derivatives have their strips of x whatever `data` is.
+        """
+        axes, first = axes_for(ax), next(iter(self._fits.values()))
+        data = _checks.flag("data", data) or first.about.settings.smoother.deriv > 0
         figures = [
-            res.plot(axes, alpha=alpha, band=band, data=data) for res in self._results.values()
+            res.plot(axes, alpha=alpha, band=band, data=data, whole=whole)
+            for res in self._results.values()
         ]
         return figures[-1]

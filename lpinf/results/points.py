@@ -12,15 +12,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lpinf import _checks, plots
+from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimates import Estimates
 from lpinf.inference.joint import JointTest, band_limits, sup_t_test
+from lpinf.plots.canvas import Canvas
+from lpinf.plots.curve import draw_fit
+from lpinf.plots.diagnostics import draw_coverage
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
-from lpinf.report.layout import Layout, for_notebook
+from lpinf.report.layout import Layout
 from lpinf.report.tables import Rename
 
 if TYPE_CHECKING:
@@ -338,19 +341,11 @@ class PointResults(ABC):
         rename = partial(tables.renamed, yname=yname, xname=xname)
         return tables.as_summary(self._layout(self._alpha(alpha), rename), title)
 
-    def _backdrop(self) -> plots.Backdrop | None:
-        """Return the data to draw behind the curve."""
-        return None
-
     def plot_coverage(self, ax: Axes | None = None) -> Figure:
         """Draw each point's predicted coverage and verdict, and return the Figure."""
-        axes, alpha = plots.axes_for(ax), self._alpha(None)
-        found, axis, points = (
-            self._fit.diagnose(alpha),
-            self._about.data.axis,
-            self._fit.estimates.points,
-        )
-        return plots.draw_coverage(axes, axis, points, found.predicted, found.verdict, 1 - alpha)
+        alpha, points = self._alpha(None), self._fit.estimates.points
+        canvas, found = Canvas(ax, self._about.data), self._fit.diagnose(alpha)
+        return draw_coverage(canvas, points, found.predicted, found.verdict, 1 - alpha)
 
     def plot(
         self,
@@ -361,8 +356,13 @@ class PointResults(ABC):
         data: bool | None = None,
         label: str | None = None,
         color: str | None = None,
+        whole: bool = False,
     ) -> Figure:
         """Draw the curve with its intervals, and return the Figure. Needs matplotlib.
+
+        If the fit had no ``eval``, the curve is estimated on a fine grid where the data are, and
+        the figure says what it leaves out. Intervals that the summary would mark are hatched, and
+        very long ones may run off the axes.
 
         Parameters
         ----------
@@ -373,33 +373,20 @@ class PointResults(ABC):
         band : bool
             Whether to draw `conf_band` in place of the pointwise intervals.
         data : bool, optional
-            Whether to draw the data too, as binned means in a large sample. By default they are
-            drawn for the first curve on the axes. Derivatives and differences have none.
+            Whether to draw the data too: rows or binned means, a histogram for a density, and a
+            strip of the values of x for derivatives and differences. By default they are drawn for
+            the first curve on the axes.
         label : str, optional
             The curve's name in the legend.
         color : str, optional
+        whole : bool
+            Whether to draw the whole range of x, with its thin tails and its gaps.
         """
         alpha, band = self._alpha(alpha), _checks.flag("band", band)
-        axes = plots.axes_for(ax)
-        with_data = not plots.count_curves(axes) if data is None else _checks.flag("data", data)
-        limits = self.conf_band(alpha) if band else self.conf_int(alpha)
-        kind = f"{100 * (1 - alpha):g}% " + ("simultaneous band" if band else "pointwise interval")
-        curve = plots.CurveView(
-            self._fit.estimates.points, self._fit.intervals.value, limits.to_numpy(), kind
+        data = None if data is None else _checks.flag("data", data)
+        return draw_fit(
+            self._fit, ax, alpha, band, data, _checks.flag("whole", whole), label, color
         )
-        plots.draw_curve(
-            axes,
-            self._about.data.axis,
-            curve,
-            self._backdrop() if with_data else None,
-            self._about.label if label is None else label,
-            color,
-        )
-        against_zero = self._about.settings.smoother.deriv > 0 or len(self._about.datasets) > 1
-        return plots.finish(axes, self._about.data.axis, self._about.quantity, against_zero)
-
-    def _repr_html_(self) -> str:
-        return for_notebook(self._layout(self._alpha(None), lambda fit: fit))
 
     def __repr__(self) -> str:
         count = len(self._fit.estimates.points)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lpinf import plots
 from lpinf._causes import Cause
 from lpinf._types import Floats, Mask
-from lpinf.bandwidth.choice import Bandwidths
 from lpinf.bandwidth.protocol import Selector
 from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.inference.intervals import Intervals
+from lpinf.plots.canvas import Canvas
+from lpinf.plots.diagnostics import draw_bandwidths
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import Layout
@@ -58,22 +58,15 @@ class SampleResults(PointResults):
 
     def plot_bandwidths(self, ax: Axes | None = None) -> Figure:
         """Draw the h of every selector against x, and return the Figure. Needs matplotlib."""
-        axes, points = plots.axes_for(ax), self._fit.estimates.points
+        canvas, points = Canvas(ax, self._about.data), self._fit.estimates.points
         widths = {one.name: one.h for one in self._estimator.compare("all", points, self.centering)}
         used = f"{self.bwselect} (used)", self._fit.estimates.widths.h
-        return plots.draw_bandwidths(axes, self._about.data.axis, points, widths, used)
-
-    def _bandwidths_at(self, points: Floats) -> Bandwidths:
-        settings = self._about.settings
-        if any(own is not None and np.ptp(own) > 0 for own in (settings.h, settings.b)):
-            raise ValueError(
-                "h or b was given point by point, so there is none for other points. Fit again "
-                "with one bandwidth or a selector, or with the new points as eval."
-            )
-        return self._estimator.bandwidths(self._fit.estimates.widths.selector, points)
+        return draw_bandwidths(canvas, points, widths, used)
 
     def _values_at(self, points: Floats, deriv: int) -> Floats:
-        values = self._estimator.values(points, self._bandwidths_at(points), self.centering, deriv)
+        values = self._estimator.values(
+            points, self._fit.estimates.widths_at(points), self.centering, deriv
+        )
         warn(flag_notes(self._estimator.range_flags(points, values), points, self._about))
         return values
 
@@ -135,7 +128,7 @@ class SampleResults(PointResults):
             points, rows[complete] = (
                 np.unique(x, return_inverse=True) if controls is None else (x, np.arange(len(x)))
             )
-            found = self._estimator.estimate(points, self._bandwidths_at(points), controls)
+            found = self._fit.estimates.at(points, controls)
             flags = {cause: where for cause, where in found.flags.items() if where is not None}
             flags.pop(Cause.USER_BANDWIDTH_FLOORED, None)
             warn(flag_notes(dict(flags), points, self._about))
