@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from lpinf._types import Floats
+from lpinf._types import Floats, Ints
 from lpinf.smoothing.sample import Sample
 
 # The quantiles of x from which its scale is warped.
@@ -34,6 +34,21 @@ def even_places(quantiles: Floats, count: int) -> Floats:
     warped = np.mean([np.interp(sites, scale, share) for scale in scales], axis=0)
     places: Floats = np.interp(np.linspace(0, 1, count), warped, sites)
     return places
+
+
+def even_sites(sample: Sample, count: int) -> Floats:
+    """Return `even_places` in the units of x, from its least value to its greatest."""
+    origin = sample.x[sample.n // 2]
+    places = even_places((sample.quantile(SHARES) - origin) / sample.range, count)
+    return np.concatenate([sample.x[:1], origin + sample.range * places[1:-1], sample.x[-1:]])
+
+
+def even_starts(sample: Sample, count: int) -> Ints:
+    """Return the first cells of at most this many segments between `even_sites`."""
+    # An irrational offset keeps the cuts off the values of a grid, where rounding would decide.
+    sites = even_sites(sample, count + 1)
+    cuts = sites[1:-1] + 1e-6 * 2**0.5 * np.diff(sites)[1:]
+    return np.unique(np.append(0, np.searchsorted(sample.values[:-1], cuts)))
 
 
 @dataclass(frozen=True)
@@ -86,11 +101,15 @@ class SplineBasis:
         ).toarray()
         return sums
 
+    def curve(self, coefficients: Floats, x: Floats, order: int = 0) -> Floats:
+        """Return one spline, or its derivative, at any x."""
+        spline = scipy.interpolate.BSpline(self.knots, coefficients, self.degree)
+        values: Floats = spline((x - self.origin) / self.width, nu=order) / self.width**order
+        return values
+
     def derivatives(self, x: Floats, order: int) -> Floats:
         """Return the splines' derivatives with respect to x, at any x."""
-        splines = scipy.interpolate.BSpline(self.knots, np.eye(self.size), self.degree)
-        values: Floats = splines((x - self.origin) / self.width, nu=order) / self.width**order
-        return values
+        return self.curve(np.eye(self.size), x, order)
 
     def line(self) -> Floats:
         """Return the coefficients of 1 and of x."""

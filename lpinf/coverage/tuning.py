@@ -89,3 +89,11 @@ JUMP_ODDS, JUMP_ROWS = 20.0, 12
 DOUBT_IN_VERDICTS = 0.6
 # Skewed errors mislead through too small a standard error: not one this many times the model's.
 AMPLE = 1.25
+
+# In a test of shape, the stretches of one length share a part of the level that grows as this power
+# of the length: most departures are broad.
+SHAPE_LENGTH_POWER = 0.5
+
+# The average slope's bandwidth minimises variance + this x squared bias, which leaves the bias
+# small enough for a plain interval.
+BIAS_WEIGHT_FOR_AVERAGES = 4.0

@@ -9,8 +9,10 @@ import pandas as pd
 
 from lpinf._types import Floats
 from lpinf.estimation.curve import Curve
+from lpinf.inference.shape import Stretches
 from lpinf.results.intervals import ControlResults
 from lpinf.results.predicting import SampleResults
+from lpinf.results.shape import ShapeTest, shape_test
 
 
 class LocalPolyResults(SampleResults):
@@ -54,3 +56,27 @@ class LocalPolyResults(SampleResults):
         """The response minus `fittedvalues`."""
         sample = self._estimator.sample
         return self._about.data.by_row(sample.y - (self._curve_at_rows - sample.y_origin), "resid")
+
+    @cached_property
+    def _stretches(self) -> dict[int, Stretches | None]:
+        return {}
+
+    def shape_test(self, shape: str | int, seed: int = 0) -> ShapeTest:
+        """Test that the curve has a shape, whatever ``deriv``, ``eval`` and the bandwidths.
+
+        Parameters
+        ----------
+        shape : str or int
+            ``"constant"``, ``"linear"``, the degree of a polynomial, ``"increasing"``,
+            ``"decreasing"``, ``"convex"`` or ``"concave"``. The last four allow for flat or
+            straight parts.
+        seed : int
+            For the normal draws from which the p-value is taken.
+
+        Notes
+        -----
+        The test looks for a slope, a bend or a higher term that the shape forbids, by least
+        squares on stretches of x of many lengths. It allows for the fit's weights, clusters,
+        controls and ``vce="hac"``.
+        """
+        return shape_test(self._estimator, self._about, shape, seed, self._stretches)
