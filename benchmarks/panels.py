@@ -60,7 +60,7 @@ def two_way(rng, seed):
     def shocks():
         return (rng.normal(size=SIDE)[firm] + rng.normal(size=SIDE)[year]) / 2
 
-    x = shocks() + rng.normal(size=SIDE**2)
+    x = np.round(shocks() + rng.normal(size=SIDE**2), 2)
     y = curve(x) + shocks() + x * shocks() / 2 + rng.normal(size=SIDE**2)
     data, label = {"x": x, "y": y, "firm": firm, "year": year}, f"{SIDE} by {SIDE}"
     names = ["firm", "year"]

@@ -45,6 +45,10 @@ def segment_starts(sample: Sample, h: float, most: int) -> Ints:
 def gauss_nodes(sample: Sample, starts: Ints, degree: int) -> Nodes:
     """Return nodes that interpolate a degree exactly, in segments that begin at the given cells."""
     cell_mass = sample.cell_sums(sample.row_weights)
+    cells = np.repeat(np.arange(len(cell_mass)), sample.counts)
+    if len(starts) == len(cell_mass):
+        own = scipy.sparse.identity(len(starts), format="csr")
+        return Nodes(sample.values, cell_mass, own[cells])
     nodes, masses = [], []
     values = np.zeros((len(cell_mass), degree + 1))
     columns, count = np.zeros(values.shape, np.intp), 0
@@ -58,7 +62,6 @@ def gauss_nodes(sample: Sample, starts: Ints, degree: int) -> Nodes:
         nodes.append(x)
         masses.append(mass)
         count += len(x)
-    cells = np.repeat(np.arange(len(cell_mass)), sample.counts)
     ends = np.arange(sample.n + 1) * (degree + 1)
     layout = values[cells].ravel(), columns[cells].ravel(), ends
     basis = scipy.sparse.csr_matrix(layout, (sample.n, count))
