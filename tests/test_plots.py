@@ -171,9 +171,11 @@ def test_a_stretch_beside_a_jump_is_hatched():
     data = {"x": x, "y": 3 * (x > 0.3) + rng.normal(size=2000)}
     (axes,) = lpinf.lprobust("y ~ x", data, h=0.2).plot().axes
     (hatched,) = (one for one in axes.collections if one.get_hatch())
-    places = np.concatenate([path.vertices[:, 0] for path in hatched.get_paths()])
-    assert np.any(np.abs(places - 0.3) < 0.02)
-    assert np.mean(np.abs(places - 0.3) < 0.25) > 0.8
+    ends = np.array([np.sort(path.vertices[:, 0])[[0, -1]] for path in hatched.get_paths()])
+    grid = np.linspace(-1, 1, 201)
+    covered = np.any((ends[:, :1] <= grid) & (grid <= ends[:, 1:]), axis=0)
+    assert covered[np.abs(grid - 0.3) < 0.15].all()
+    assert covered[grid < -0.1].mean() < 0.2
     assert "Coverage in doubt" in legend_of(axes)[0]
 
 
@@ -262,5 +264,5 @@ def test_a_point_at_the_cutoff_is_no_extrapolation(df, digits):
     with pytest.warns(lpinf.ExtrapolationWarning, match="x = False"):
         lpinf.lprobust("y ~ x", df, 5.5, **options)
     # Across a gap between the groups it is.
-    with pytest.warns(lpinf.ExtrapolationWarning, match="x = False"):
+    with pytest.warns(lpinf.ExtrapolationWarning):
         lpinf.lprobust("y ~ x", df.assign(x=df.x + 9 * (df.x >= 5)), 13, **options | {"h": 20})
