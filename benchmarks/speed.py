@@ -91,10 +91,10 @@ def row(label, n, call, unit, repeats=3):
     return cells
 
 
-def summary_alone(data):
-    """Time summary() on fresh results, which have not yet computed their diagnostics."""
+def alone(data, method, *arguments):
+    """Time a method on fresh results, which have not yet computed their pilot curve."""
     fresh = [fit(data)() for _ in range(4)]
-    return lambda: str(fresh.pop().summary())
+    return lambda: str(getattr(fresh.pop(), method)(*arguments))
 
 
 def against_others():
@@ -121,7 +121,8 @@ def against_the_default():
     small, medium, large = sample(500), sample(100_000), sample(MILLION)
     for label, options in OPTIONS.items():
         yield row(label, MILLION, fit(large, **options), fit(large))
-    yield row("`summary()`", MILLION, summary_alone(large), fit(large))
+    for call in (["summary"], ["get_margeff"], ["shape_test", "linear"]):
+        yield row(f"`{call[0]}()`", MILLION, alone(large, *call), fit(large))
     fitted = fit(medium)()
     yield row("`predict` at every row", len(medium), lambda: fitted.predict(medium), fit(medium))
     states = medium.assign(state=RNG.integers(0, 201, len(medium)))
@@ -132,7 +133,7 @@ def against_the_default():
         yield row(label, len(medium), call, fit(medium), 2)
     for name in ("adaptive", "ce-dpi"):
         yield row(name, len(small), fit(small, bwselect=name), fit(small))
-    yield row("`summary()`", len(small), summary_alone(small), fit(small))
+    yield row("`summary()`", len(small), alone(small, "summary"), fit(small))
 
 
 def main():

@@ -22,6 +22,7 @@ from lpinf.results.curve import LocalPolyResults
 from lpinf.results.difference import DifferenceResults
 from lpinf.results.groups import GroupedResults
 from lpinf.results.intervals import ControlResults, Prediction
+from lpinf.results.margins import MarginalEffects
 from lpinf.results.shape import ShapeTest
 from lpinf.results.side_by_side import summary_col
 from lpinf.smoothing.kernels import Kernel
@@ -44,6 +45,7 @@ __all__ = [
     "LocalPolyResults",
     "LocalPolyUS",
     "LpinfWarning",
+    "MarginalEffects",
     "MassPointsWarning",
     "Prediction",
     "ShapeTest",

@@ -107,6 +107,11 @@ class Stretches(Units):
     places: Ints | None = None
     n_places: int = 0
 
+    @property
+    def blocks(self) -> Ints:
+        """Codes for stretches that do not overlap."""
+        return self.codes // (self.lags + 1)
+
     def mix(self, sums: Floats) -> Floats:
         """Return the stretches' totals, from those of adjacent cells."""
         padded, r = np.pad(sums, ((0, 0), (1, 1))), self.correlation

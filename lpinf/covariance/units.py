@@ -55,6 +55,11 @@ class Units:
     codes: Ints
     count: int
 
+    @property
+    def blocks(self) -> Ints:
+        """Codes for sets of rows whose scores are about independent of each other's."""
+        return self.codes
+
     def total(self, values: Floats, rows: Ints | None = None) -> Floats:
         """Return U v, for values at all rows of the sample, or at the given ones."""
         return self.mix(

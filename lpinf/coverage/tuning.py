@@ -94,6 +94,6 @@ AMPLE = 1.25
 # of the length: most departures are broad.
 SHAPE_LENGTH_POWER = 0.5
 
-# The average slope's bandwidth minimises variance + this x squared bias, which leaves the bias
-# small enough for a plain interval.
-BIAS_WEIGHT_FOR_AVERAGES = 4.0
+# The average slope's bandwidth minimises variance + this x squared bias. With less, a sample that
+# happens not to show a steep end of the curve gets a wide window, and misses.
+BIAS_WEIGHT_FOR_AVERAGES = 16.0

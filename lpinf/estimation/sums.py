@@ -9,6 +9,7 @@ import scipy
 
 from lpinf._types import Floats, Ints
 from lpinf.covariance.summation import Summation
+from lpinf.coverage.dependence import estimate_dependence
 from lpinf.coverage.noise import estimate_noise
 from lpinf.coverage.pilot import PilotCurve, regression_means, regression_pilot
 from lpinf.coverage.priors import choose_prior
@@ -43,6 +44,22 @@ def pilot_residuals(curve: Curve) -> Floats:
         residuals = residuals * curve.controls.inflation + curve.controls.correction
     units = sample.n_units
     return residuals * (np.sqrt(units / (units - 1)) if units > 1 else np.nan)
+
+
+def model_errors(curve: Curve) -> tuple[Floats, Floats]:
+    """Return the noise model's sd of each row's own error, and of that which its cluster shares."""
+    sample, noise = curve.sample, estimate_noise(curve.sample)
+    own, shared = estimate_dependence(sample, True, curve.settings.covariance.serial)
+    sd = noise.scale * np.sqrt(noise.at(noise.variance, sample.x))
+    return sd * (own - shared) ** 0.5, sd * shared**0.5
+
+
+def model_covariance(curve: Curve, weights: scipy.sparse.csr_matrix) -> Floats:
+    """Return the noise model's covariance of sums with a row of `weights` each."""
+    (own, shared), rows = model_errors(curve), np.arange(curve.sample.n)
+    clusters = scipy.sparse.csr_matrix((shared, (rows, curve.summation.parts[0].blocks)))
+    parts = weights @ scipy.sparse.diags(own), weights @ clusters
+    return np.asarray(sum((part @ part.T).toarray() for part in parts))
 
 
 @dataclass(frozen=True)

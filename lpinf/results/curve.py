@@ -11,6 +11,7 @@ from lpinf._types import Floats
 from lpinf.estimation.curve import Curve
 from lpinf.inference.shape import Stretches
 from lpinf.results.intervals import ControlResults
+from lpinf.results.margins import MarginalEffects
 from lpinf.results.predicting import SampleResults
 from lpinf.results.shape import ShapeTest, shape_test
 
@@ -56,6 +57,21 @@ class LocalPolyResults(SampleResults):
         """The response minus `fittedvalues`."""
         sample = self._estimator.sample
         return self._about.data.by_row(sample.y - (self._curve_at_rows - sample.y_origin), "resid")
+
+    def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
+        """Return the mean slope over the rows, whatever ``deriv``, ``eval`` and the bandwidths.
+
+        Parameters
+        ----------
+        trim : float
+            The share of the rows, or of their weight, to leave out at each end of x.
+
+        Notes
+        -----
+        The bandwidth is chosen for the average. The standard error includes the sampling of x,
+        unless under ``vce="hac"``, and allows for the fit's weights, clusters and controls.
+        """
+        return MarginalEffects([self._fit], trim, self.n_dropped)
 
     @cached_property
     def _stretches(self) -> dict[int, Stretches | None]:

@@ -17,6 +17,7 @@ from lpinf.report.description import Fit
 from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.notes import Note, merge_notes
 from lpinf.results.difference import DifferenceResults
+from lpinf.results.margins import MarginalEffects
 from lpinf.results.predicting import SampleResults
 
 if TYPE_CHECKING:
@@ -102,6 +103,13 @@ class GroupedResults(Mapping[Any, R]):
         if self._results[a] is self._results[b]:
             raise ValueError(f"difference needs two different groups; got {show(a)} twice.")
         return DifferenceResults(self._fits[a], self._fits[b])
+
+    def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
+        """Return each group's mean slope over its own rows, and then their differences.
+
+        Those are of each group from every earlier one or, among five or more, from the first.
+        """
+        return MarginalEffects(list(self._fits.values()), trim, self.n_dropped)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the groups' frames one below the other, after a column ``group``."""
