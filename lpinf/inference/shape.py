@@ -19,7 +19,7 @@ from lpinf.coverage.noise import estimate_noise
 from lpinf.coverage.splines import even_starts
 from lpinf.estimation.curve import Curve
 from lpinf.estimation.scores import score_covariance
-from lpinf.estimation.sums import SumScores, pilot_residuals
+from lpinf.estimation.sums import SumScores, model_covariance, pilot_residuals
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.fit import NEGLIGIBLE, whole_sample_fit
 from lpinf.smoothing.kernels import UNIFORM
@@ -120,6 +120,11 @@ def fit_stretches(curve: Curve, order: int) -> Stretches | None:
     usable = se > NEGLIGIBLE**0.5 * se.max()
     if not usable.any():
         return None
-    t, shares = (on_moments @ (moments @ net.y))[usable] / se[usable], shares[usable]
+    spread = se
+    if not curve.summation.by_row:
+        # The pilot takes in the errors of clusters that have a stretch of x to themselves.
+        model = np.sum(on_moments @ model_covariance(curve, moments) * on_moments, axis=1)
+        spread = np.sqrt(np.maximum(se**2, model))
+    t, shares = (on_moments @ (moments @ net.y))[usable] / spread[usable], shares[usable]
     dof = sample.n_units - order - 1
     return Stretches(limits[usable], shares / shares.sum(), t, dof, root[usable] / se[usable, None])
