@@ -352,3 +352,9 @@ def test_dates_in_eval_share_one_format(d):
         lprobust("y ~ t", d, ["01/02/2020", "15/02/2020"], h=60)
     for points in (["02/01/2020", "02/15/2020"], ["14/02/2020", "15/02/2020"]):
         assert lprobust("y ~ t", d, points, h=60).params.index.month.tolist() == [2, 2]
+
+
+def test_numbers_with_a_trailing_minus_are_not_taken_for_labels(d):
+    d["text"] = [f"{abs(z):.2f}-" for z in d.z]
+    with pytest.raises(ValueError, match="holds text"):
+        lprobust("y ~ x + text", d, **AT)

@@ -246,3 +246,9 @@ def test_patsys_own_objects_survive_pickling(d):
     contrast, center = patsy.ContrastMatrix([[0], [1], [4], [9]], ["square"]), patsy.center  # noqa: F841
     res = lprobust("y ~ center(x) + bs(z, 4) + C(g, contrast)", d, h=2)
     same(pickle.loads(pickle.dumps(res)).predict(d.head()), res.fittedvalues.head())
+
+
+def test_a_list_of_records_is_a_table(d):
+    res = lprobust("y ~ x + z", d, **AT)
+    records = d[["x", "z"]].head(3).to_dict("records")
+    np.testing.assert_allclose(res.predict(records), res.fittedvalues.iloc[:3])

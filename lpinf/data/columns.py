@@ -16,7 +16,7 @@ from lpinf._types import Floats
 
 _NA_MARKS = {"", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "none", "null", "missing"}
 _NUMBER_TYPES = (numbers.Real, decimal.Decimal, np.bool_)
-_NUMBER_LIKE = re.compile(r"[\s$€£(+\-−]*[\d.,][\d.,'’\s]*([eE][+-]?\d+)?[\s%$€£)]*")  # noqa: RUF001
+_NUMBER_LIKE = re.compile(r"[\s$€£(+\-−]*[\d.,][\d.,'’\s]*([eE][+-]?\d+)?[\s%$€£)\-−]*")  # noqa: RUF001
 _CURES = {
     r"[+-]?[1-9]\d{0,2},\d{3}": "Read the file with thousands=',' or, for decimals, decimal=','",
     r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?": "Read the file with thousands=','",

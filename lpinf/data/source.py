@@ -26,6 +26,8 @@ class Source:
         """Return new rows as a table, or None if they are bare values of x."""
         if isinstance(new, pd.Series):
             new = self._row_or_column(new, of_x, needed)
+        elif isinstance(new, list) and new and all(isinstance(row, Mapping) for row in new):
+            new = pd.DataFrame(new)
         elif self.is_exog and not isinstance(new, Mapping):
             new = _as_exog(new, needed)
         if isinstance(new, Mapping):
