@@ -96,6 +96,8 @@ def test_levels_that_a_group_lacks(df, control):
         assert found == pytest.approx(expected)
         np.testing.assert_allclose(res.predict(part), ols.fittedvalues)
     assert "lacks some of its levels in by = 0, by = 1, by = 2" in groups.summary().extra_txt
+    with pytest.warns(lpinf.EstimationWarning, match="different levels of C.k"):
+        assert "different levels" in groups.difference(1, 0).summary().extra_txt
     with pytest.raises(ValueError, match="not among the levels"):
         groups[0].predict(df)
 

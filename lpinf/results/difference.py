@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,21 @@ from lpinf.estimation.estimator import SampleEstimates
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import Layout
-from lpinf.report.notes import merge_notes
+from lpinf.report.notes import EstimationWarning, Note, merge_notes
 from lpinf.results.points import PointResults
 
-if TYPE_CHECKING:
-    pass
+
+def level_notes(first: Fit[SampleEstimates], second: Fit[SampleEstimates]) -> list[Note]:
+    """Say if two curves stand at different levels of a factor among the controls."""
+    one, two = (fit.about.data.design.levels for fit in (first, second))
+    unlike = [code for code in one if one[code] != two[code]]
+    if not unlike or first.about.settings.smoother.deriv:
+        return []
+    text = (
+        f"The two groups take different levels of {', '.join(unlike)}, so their difference "
+        "includes the effect of those levels. To compare like with like, use subset=."
+    )
+    return [Note("LACKS_LEVELS", text, EstimationWarning)]
 
 
 class DifferenceResults(PointResults):
@@ -61,7 +70,7 @@ class DifferenceResults(PointResults):
         notes = merge_notes(
             (str(one.about.label), tables.sample_notes(rename(one))) for one in self._groups
         )
-        lines = [note.text for note in notes + doubts]
+        lines = [note.text for note in level_notes(*self._groups) + notes + doubts]
         if np.any(self.bse > 0) and len(self.bse) <= MAX_COVARIANCE_POINTS:
             test = self.joint_test()
             outcome = f"largest |t| = {test.statistic:.2f}, p = {test.pvalue:.3f}"

@@ -15,8 +15,8 @@ from lpinf.plots.canvas import axes_for
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import Layout, for_notebook
-from lpinf.report.notes import Note, merge_notes
-from lpinf.results.difference import DifferenceResults
+from lpinf.report.notes import Note, merge_notes, warn
+from lpinf.results.difference import DifferenceResults, level_notes
 from lpinf.results.margins import MarginalEffects
 from lpinf.results.predicting import SampleResults
 
@@ -102,6 +102,7 @@ class GroupedResults(Mapping[Any, R]):
                 raise ValueError(self._unknown(group))
         if self._results[a] is self._results[b]:
             raise ValueError(f"difference needs two different groups; got {show(a)} twice.")
+        warn(level_notes(self._fits[a], self._fits[b]))
         return DifferenceResults(self._fits[a], self._fits[b])
 
     def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
