@@ -101,7 +101,7 @@ def test_joint_tests_allow_for_a_bias_that_plain_ones_take_for_an_effect():
 def test_predictions_and_plots_show_the_same_limits(skewed):
     from matplotlib.figure import Figure
 
-    res = lpinf.lprobust("y ~ x", skewed, bwselect="adaptive")
+    res = lpinf.lprobust("y ~ x", skewed, np.linspace(0.5, 9.5, 30), bwselect="adaptive")
     res = pickle.loads(pickle.dumps(res))
     new = res.get_prediction({"x": [np.nan, *res.params.index[::-1]]}).conf_int(0.1)
     np.testing.assert_allclose(new[:0:-1], res.conf_int(0.1))
@@ -149,3 +149,24 @@ def test_side_by_side_tables_say_that_the_errors_leave_out_the_allowance(df):
     for name in ("plain", "calibrated"):
         table = lpinf.summary_col([lpinf.lprobust("y ~ x", df, POINTS, interval=name)] * 2)
         assert ("allow for bias" in table.as_text()) == (name == "calibrated")
+
+
+@quiet
+def test_a_control_does_not_hide_how_rare_the_events_are():
+    rng = np.random.default_rng(3)
+    x, z = rng.uniform(0, 1, 600), rng.normal(size=600)
+    data = {"x": x, "z": z, "y": 1 * (rng.random(600) < 0.4 * x**3 * (1 + np.tanh(z)))}
+    alone, controlled = (
+        lpinf.lprobust(formula, data, [0.1, 0.25], h=0.25, interval="calibrated").to_frame()
+        for formula in ("y ~ x", "y ~ x + z")
+    )
+    np.testing.assert_allclose(controlled.skewness, alone.skewness, rtol=0.3)
+
+
+@quiet
+def test_an_estimate_beyond_the_possible_values_is_named():
+    x = np.linspace(0, 1, 400)
+    data = {"x": x, "y": 1 * (np.random.default_rng(0).random(400) < (x > 0.6) * 0.9)}
+    res = lpinf.lprobust("y ~ x", data, [0.35, 0.6], h=0.5, interval="calibrated")
+    assert res.params.iloc[0] < 0 < res.params.iloc[1]
+    assert "The estimate at x = 0.35 is beyond" in res.summary().extra_txt

@@ -119,6 +119,8 @@ class Expansion:
     centering: str
     cautious: bool = False
     bias_bins: int = FINE_BINS
+    # A binary y itself, where `sample` is net of controls, which hide how rare its events are.
+    events: Sample | None = None
 
     def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
         """Return the terms that do not involve the bias."""
@@ -161,13 +163,14 @@ class Expansion:
         It is sum w_i m(x_i) - m^(deriv)(c), of which the paper's section 3.1 has the leading term.
         """
         noise, pilot = estimate_noise(self.sample), self._pilot()
+        shaped = estimate_noise(self.events or self.sample)
 
         def compute(windows: Windows) -> Named:
             estimator, variance, sd = self._standardised(windows, noise, h, b)
             sums, errors = self._spline_errors(estimator, pilot, sd)
             (mean, spread), effect = pilot.moments(errors), pilot.design_effect(sums)
             standard = estimator.equivalent_kernel * np.sqrt(variance)
-            shape = noise.at(noise.skewness, windows.distance + windows.points[:, None])
+            shape = shaped.at(shaped.skewness, windows.distance + windows.points[:, None])
             skewness = dot(standard * standard * standard * windows.mass(3), shape)
             root = np.sqrt(effect)
             return vars(Bias(mean / root, spread / effect, sd * noise.scale * root, skewness))

@@ -216,4 +216,14 @@ class Curve(Estimator):
 
     def error_model(self, centering: str) -> Expansion:
         """Return the coverage-error expansion of a centering's interval."""
-        return Expansion(self.sample, self.settings.smoother, self.settings.covariance, centering)
+        smoother, covariance = self.settings.smoother, self.settings.covariance
+        return Expansion(self.sample, smoother, covariance, centering, events=self._events)
+
+    @cached_property
+    def _events(self) -> Sample | None:
+        """A binary y as 0 and 1, if controls were taken out of it."""
+        sample, (low, high) = self.sample, self.settings.bounds
+        if self.controls is None or np.isinf(high - low):
+            return None
+        y = sample.y + sample.y_origin + self.controls.fitted
+        return sample.with_response(np.round((y - low) / (high - low)))

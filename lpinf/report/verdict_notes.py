@@ -45,6 +45,15 @@ def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str],
     marks = np.array([_MARKS[word] for word in np.where(exists, diagnosis.verdict, "ok")])
     notes = [Note("CALIBRATED", _CALIBRATED)] if fit.about.settings.interval == "calibrated" else []
 
+    value = fit.intervals.value
+    impossible = (value < fit.estimates.bounds[0]) | (value > fit.estimates.bounds[1])
+    if notes and impossible.any():
+        text = (
+            f"The estimate at {name_points(axis, points, impossible)} is beyond the values that "
+            f"{fit.about.data.names.y} can take, so its interval starts from the nearest one."
+        )
+        notes.append(Note("IMPOSSIBLE", text))
+
     def add(key: str, where: Mask, template: str) -> None:
         if where.any():
             text = template.replace("{where}", name_points(axis, points, where), 1)
