@@ -23,7 +23,7 @@ from lpinf.plots.diagnostics import draw_coverage
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
-from lpinf.report.layout import Layout
+from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.tables import Rename
 
 if TYPE_CHECKING:
@@ -396,3 +396,6 @@ class PointResults(ABC):
             f"{self._about.data.names.x}, n={self.nobs}, {self.centering.upper()}, "
             f"{self.bwselect}, {self.vce}; see .summary()>"
         )
+
+    def _repr_html_(self) -> str:
+        return for_notebook(self._layout(self._alpha(None), lambda fit: fit))
