@@ -59,7 +59,7 @@ class LocalPolyResults(SampleResults):
         return self._about.data.by_row(sample.y - (self._curve_at_rows - sample.y_origin), "resid")
 
     def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
-        """Return the mean slope over the rows, whatever ``deriv``, ``eval`` and the bandwidths.
+        """Return the mean slope over the rows, from a fit of any ``deriv`` and ``eval``.
 
         Parameters
         ----------
@@ -78,7 +78,7 @@ class LocalPolyResults(SampleResults):
         return {}
 
     def shape_test(self, shape: str | int, seed: int = 0) -> ShapeTest:
-        """Test that the curve has a shape, whatever ``deriv``, ``eval`` and the bandwidths.
+        """Test that the curve has a shape, from a fit of any ``deriv`` and ``eval``.
 
         Parameters
         ----------
