@@ -405,3 +405,22 @@ def test_many_levels_are_never_dense():
         lpinf.lprobust("y ~ x", df, 0, h=1, absorb="firm", vce="hc3")
     with pytest.raises(ValueError, match="'firm', which is not nested"):
         lpinf.lprobust("y ~ x", df, 0, h=1, absorb="firm", cluster="batch", vce="cr3")
+
+
+@pytest.mark.parametrize("as_given", [lambda band: band, np.asarray], ids=["named", "array"])
+def test_an_effect_that_is_not_a_column_is_never_read_from_one(df, as_given):
+    df["y"] += df.g // 3
+    res = lpinf.lprobust("y ~ x", df, 5, h=1e6, kernel="uni", absorb=as_given(df.g // 3))
+    ols = smf.ols("y ~ x + C(g // 3)", df).fit()
+    np.testing.assert_allclose(res.us.predict(df), ols.fittedvalues)
+    with pytest.raises(ValueError, match="from outside the data"):
+        res.predict(df.head())
+    assert res.predict({"x": [5]}).iloc[0] == pytest.approx(res.params.iloc[0])
+
+
+def test_a_difference_warns_if_the_groups_have_other_absorbed_levels(df):
+    groups = lpinf.lprobust("y ~ x", df, 5, by="arm", absorb=df.g % 4)
+    groups.difference("a", "b")
+    late = df[(df.arm == "a") | (df.g % 4 > 1)].assign(year=df.g % 4)
+    with pytest.warns(lpinf.EstimationWarning, match="different levels of year"):
+        lpinf.lprobust("y ~ x", late, 5, by="arm", absorb="year").difference("a", "b")

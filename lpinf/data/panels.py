@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,16 +34,7 @@ class Labels:
     @classmethod
     def read_several(cls, table: Table, value: Any, role: str) -> list[Labels]:
         """Read none, one, or several: a list of them, or the columns of a table."""
-        if value is None:
-            return []
-        if isinstance(value, pd.DataFrame):
-            value = [column for _, column in value.items()]
-        elif isinstance(value, np.ndarray) and value.ndim == 2:
-            value = list(value.T)
-        elif not isinstance(value, list | tuple) or not _lists_columns(value, table):
-            value = [value]
-        names = [role] if len(value) == 1 else [f"{role}{k + 1}" for k in range(len(value))]
-        return [cls.read(table, one, role, name) for one, name in zip(value, names, strict=True)]
+        return [cls.read(table, one, role, name) for name, one in _listed(table, value, role)]
 
     def take(self, rows: Ints | slice) -> Labels:
         """Return some rows, none of them missing, with just the levels that they have."""
@@ -73,6 +65,37 @@ class Labels:
                 "levels of the fit. For the mean effect, leave out that column."
             )
         return np.append(places, np.nan)[new.codes]
+
+
+def _listed(table: Table, value: Any, role: str) -> list[tuple[str, Any]]:
+    """Return the columns of an argument, each with a name for it if it has none."""
+    if value is None:
+        return []
+    if isinstance(value, pd.DataFrame):
+        value = [column for _, column in value.items()]
+    elif isinstance(value, np.ndarray) and value.ndim == 2:
+        value = list(value.T)
+    elif not isinstance(value, list | tuple) or not _lists_columns(value, table):
+        value = [value]
+    return [(role if len(value) == 1 else f"{role}{k + 1}", one) for k, one in enumerate(value)]
+
+
+def read_absorbed(table: Table, value: Any) -> tuple[list[Labels], dict[str, Any]]:
+    """Return the effects, and the values of those that are not columns of the data.
+
+    A Series such as age // 5 bears the name of a column that it is not, and so loses that name.
+    """
+    found, outside = [], {}
+    for default, given in _listed(table, value, "absorb"):
+        one = Labels.read(table, given, "absorb", default)
+        if not isinstance(given, str) and one.name in table:
+            column = Labels.read(table, one.name, "absorb")
+            if not (column.levels.equals(one.levels) and np.array_equal(column.codes, one.codes)):
+                one = replace(one, name=default)
+        if one.name not in map(str, table.names) and not isinstance(given, str):
+            outside[one.name] = copy.copy(given)
+        found.append(one)
+    return found, outside
 
 
 def _lists_columns(items: list[Any] | tuple[Any, ...], table: Table) -> bool:

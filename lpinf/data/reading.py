@@ -22,7 +22,7 @@ from lpinf.data.dataset import Dataset, Names
 from lpinf.data.design import Design, Values, levels_of
 from lpinf.data.expression import expression
 from lpinf.data.labels import look_alikes
-from lpinf.data.panels import Labels
+from lpinf.data.panels import Labels, read_absorbed
 from lpinf.data.source import Source
 from lpinf.data.syntax import Side, parse_formula
 from lpinf.data.table import Table, name_of, regressors_of, words_in
@@ -122,6 +122,7 @@ def read_formula(
     factors = {code: factor(code) for code in dict.fromkeys([syntax.smoothed, *controls])}
     inputs = [name for factor in factors.values() for name in factor.inputs]
     outside = {name: copy.copy(namespace[name]) for name in inputs if name not in table}
+    outside |= reader.outside
     source = Source(list(map(str, table.names)), table.frame.index, outside, is_exog=False)
     return reader.dataset(response, factors, syntax.controls, source)
 
@@ -173,10 +174,9 @@ class _Reader:
             self.weights, self.n_weightless = weights[weights != 0], len(weights) - len(table)
             self.present["weights"] = ~np.isnan(self.weights)
         by = [] if options.by is None else [Labels.read(table, options.by, "by")]
-        self.labels = {"by": by} | {
-            role: Labels.read_several(table, getattr(options, role), role)
-            for role in ("cluster", "absorb")
-        }
+        clusters = Labels.read_several(table, options.cluster, "cluster")
+        absorbed, self.outside = read_absorbed(table, options.absorb)
+        self.labels = {"by": by, "cluster": clusters, "absorb": absorbed}
         if len(self.labels["cluster"]) > 2:
             raise ValueError(
                 f"cluster takes one column or two; got {len(self.labels['cluster'])}. Of clusters "

@@ -40,7 +40,7 @@ class Source:
         if lacking and not set(map(str, table.names)) <= {*needed}:
             if not table.index.equals(self.index):
                 raise ValueError(
-                    f"The formula took {next(iter(lacking))!r} from outside the data, so it has no "
+                    f"The fit took {next(iter(lacking))!r} from outside the data, so it has no "
                     "value in new rows. Give new a column of that name."
                 )
             return Table(table.frame.assign(**lacking), needed)

@@ -17,14 +17,19 @@ from lpinf.results.points import PointResults
 
 
 def level_notes(first: Fit[SampleEstimates], second: Fit[SampleEstimates]) -> list[Note]:
-    """Say if two curves stand at different levels of a factor among the controls."""
-    one, two = (fit.about.data.design.levels for fit in (first, second))
-    unlike = [code for code in one if one[code] != two[code]]
+    """Say if two curves stand at different levels of a factor or of an absorbed effect."""
+    one, two = (
+        {code: set(levels) for code, levels in data.design.levels.items()}
+        | {effect.name: set(effect.levels) for effect in data.absorbed}
+        for data in (first.about.data, second.about.data)
+    )
+    unlike = [name for name in one if one[name] != two[name]]
     if not unlike or first.about.settings.smoother.deriv:
         return []
     text = (
         f"The two groups take different levels of {', '.join(unlike)}, so their difference "
-        "includes the effect of those levels. To compare like with like, use subset=."
+        "includes the effects of those levels. If both can have the same ones, as with years, "
+        "keep those with subset=."
     )
     return [Note("LACKS_LEVELS", text, EstimationWarning)]
 
