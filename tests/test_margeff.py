@@ -168,3 +168,11 @@ def test_what_has_no_average_slope_says_so(df):
         lpinf.kdrobust("x", df, 5, by="arm").get_margeff()
     with pytest.warns(lpinf.EstimationWarning, match="single cluster"):
         assert np.isnan(margeff("y ~ x", df, cluster="arm", by="arm").margeff_se).all()
+
+
+def test_a_heap_in_x_leaves_a_usable_slope_and_is_named():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 1, 1000) * (np.arange(1000) >= 700)
+    found = margeff("y ~ x", {"x": x, "y": x + rng.normal(0, 0.05, 1000)})
+    assert abs(found.margeff[0] - 1) < 3 * found.margeff_se[0] < 0.5
+    assert "70% of the rows have x = 0" in str(found)

@@ -15,7 +15,7 @@ from scipy import interpolate, linalg, special, stats
 import lpinf
 from lpinf.coverage.dependence import estimate_dependence
 from lpinf.coverage.noise import estimate_noise
-from lpinf.coverage.splines import SplineBasis
+from lpinf.coverage.splines import SplineBasis, spread_quantiles
 from lpinf.smoothing.sample import Sample
 
 
@@ -270,3 +270,10 @@ def test_a_densitys_bias_is_its_posterior_under_a_pilot_for_the_histogram():
     sd = probe.bias.sd_of_estimate
     np.testing.assert_allclose(probe.bias.mean * sd, mean, rtol=1e-3)
     np.testing.assert_allclose(probe.bias.variance * sd**2, np.diag(spread), rtol=1e-3)
+
+
+def test_a_heap_counts_for_a_twelfth_of_the_rows_when_knots_are_placed():
+    x = np.r_[np.zeros(5000), np.arange(1.0, 1101)]
+    found = spread_quantiles(Sample.from_sorted(x, None))
+    np.testing.assert_allclose(found, np.quantile(x[4900:], np.arange(13) / 12), atol=1)
+    np.testing.assert_allclose(spread_quantiles(Sample.from_sorted(-x[::-1], None)), -found[::-1])

@@ -64,12 +64,13 @@ class Means:
         return design, root, root * (self.x - basis.origin) / basis.width, root * self.y
 
 
-def regression_means(sample: Sample, p: int) -> tuple[Means, Ints]:
+def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[Means, Ints]:
     """Return the means of cells, or of fine bins of them, and the row at which each begins."""
 
     def compute() -> tuple[Means, Ints]:
         # The splines must be smooth enough to carry the bias of a fit of degree p.
-        basis, noise = SplineBasis.for_sample(sample, max(5, p + 3)), estimate_noise(sample)
+        basis = SplineBasis.for_sample(sample, max(5, p + 3), sees_design)
+        noise = estimate_noise(sample)
         mass, x, rows = weight_sums(sample, 1), sample.values, sample.starts[:-1]
         total = sample.cell_sums(sample.y if sample.weights is None else sample.y * sample.weights)
         edges = basis.bin_edges(_BINS_PER_INTERVAL)
@@ -82,12 +83,12 @@ def regression_means(sample: Sample, p: int) -> tuple[Means, Ints]:
         precision = mass / (noise.at(noise.variance, x) * weight_sums(sample, 2).sum() / sample.n)
         return Means(basis, x, total / mass / (noise.scale or np.inf), precision), rows
 
-    return sample.derive(("means", max(5, p + 3)), compute)
+    return sample.derive(("means", max(5, p + 3), sees_design), compute)
 
 
 def independent_posterior(sample: Sample, p: int, prior: Prior, own: float) -> Posterior:
     """Return the posterior for independent rows, whose variances are `own` times the model's."""
-    means, _ = regression_means(sample, p)
+    means, _ = regression_means(sample, p, prior.sees_design)
     design, ones, x, y = (part / own**0.5 for part in means.whitened)
     key = "posterior", means.basis.degree, prior, own
     return sample.derive(key, lambda: Posterior(means.basis, design, ones, x, y, prior))
@@ -95,7 +96,7 @@ def independent_posterior(sample: Sample, p: int, prior: Prior, own: float) -> P
 
 def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> PilotCurve:
     """Return the pilot for E[y | x]."""
-    basis = regression_means(sample, p)[0].basis
+    basis = regression_means(sample, p, prior.sees_design)[0].basis
     if estimate_noise(sample).scale == 0:
         return PilotCurve(basis, np.zeros(basis.size), np.zeros((basis.size, basis.size)))
     dependence = estimate_dependence(sample, prior.sees_design, serial)

@@ -19,7 +19,7 @@ class Prior:
     # From the coefficients' places, which are even steps from about -1 to 1.
     correlations: Callable[[Floats], Iterator[tuple[float, Floats]]]
     least_amplitude: float
-    # Whether the likelihood allows for clusters and for what weights say of the variance.
+    # Whether the pilot allows for clusters, heaps in x, and what weights say of the variance.
     sees_design: bool
 
 

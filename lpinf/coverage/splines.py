@@ -36,10 +36,28 @@ def even_places(quantiles: Floats, count: int) -> Floats:
     return places
 
 
+def spread_quantiles(sample: Sample) -> Floats:
+    """Return the quantiles of x at `SHARES`, as if no one value had over a twelfth of the rows.
+
+    A heap, as at 0, would draw the knots to where there are no other rows to fit them.
+    """
+    counts, steps = sample.counts, len(SHARES) - 1
+    if not sample.has_ties or counts.max() <= sample.n / steps:
+        return sample.quantile(SHARES)
+    # With the k largest cells cut to c, c = (the other rows + k c) / 12.
+    largest = np.sort(counts)[::-1][: steps - 1]
+    most = np.min((sample.n - np.cumsum(largest)) / (steps - 1 - np.arange(len(largest))))
+    ends = np.cumsum(np.minimum(counts, max(most, 1)))
+    # The mean of both sides of a step, so that neither direction of x is favoured.
+    sides = np.searchsorted(ends, ends[-1] * (SHARES + np.array([[-1e-9], [1e-9]])))
+    quantiles: Floats = sample.values.take(sides, mode="clip").mean(axis=0)
+    return quantiles
+
+
 def even_sites(sample: Sample, count: int) -> Floats:
     """Return `even_places` in the units of x, from its least value to its greatest."""
     origin = sample.x[sample.n // 2]
-    places = even_places((sample.quantile(SHARES) - origin) / sample.range, count)
+    places = even_places((spread_quantiles(sample) - origin) / sample.range, count)
     return np.concatenate([sample.x[:1], origin + sample.range * places[1:-1], sample.x[-1:]])
 
 
@@ -61,11 +79,12 @@ class SplineBasis:
     degree: int
 
     @classmethod
-    def for_sample(cls, sample: Sample, degree: int) -> SplineBasis:
+    def for_sample(cls, sample: Sample, degree: int, sees_heaps: bool = False) -> SplineBasis:
         """Space the knots evenly on a scale that suits skewed x too."""
         intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
         origin = float(sample.x[sample.n // 2])
-        inner = even_places((sample.quantile(SHARES) - origin) / sample.range, intervals + 1)
+        quantiles = spread_quantiles(sample) if sees_heaps else sample.quantile(SHARES)
+        inner = even_places((quantiles - origin) / sample.range, intervals + 1)
         gaps = np.maximum(np.diff(inner), 1e-13)
         gaps = np.concatenate([np.full(degree, gaps[0]), gaps, np.full(degree, gaps[-1])])
         knots = np.concatenate([[0], np.cumsum(gaps)])

@@ -20,7 +20,7 @@ from lpinf.estimation.estimator import SampleEstimates
 from lpinf.inference.intervals import Intervals
 from lpinf.report import tables
 from lpinf.report.description import Fit
-from lpinf.report.formatting import rough_labels
+from lpinf.report.formatting import point_labels, rough_labels
 from lpinf.report.layout import Layout, as_text, for_notebook
 from lpinf.report.notes import EstimationWarning, Note, merge_notes, serial_notes, warn
 
@@ -31,6 +31,7 @@ _MOST_GROUPS_FOR_ALL_PAIRS = 4
 # A bias of this many standard errors takes a 95% interval's coverage to 0.90.
 _LARGE_BIAS = 0.65
 _FEW_DOF = 4
+_HEAP_SHARE, _FEW_VALUES = 0.2, 12
 
 
 def _average(fit: Fit[SampleEstimates], trim: float) -> SampleAverage:
@@ -48,6 +49,14 @@ def _notes(fit: Fit[SampleEstimates], found: SampleAverage, trim: float) -> list
         notes.append(Note("TRIM", f"The average is over the rows with {x} from {low} to {high}."))
     if data.axis.is_time:
         notes.append(Note("PER", f"The slope is per {period_name(settings.smoother.step)}."))
+    heap = int(data.sample.counts.argmax())
+    share, value = data.sample.counts[heap] / data.sample.n, data.sample.values[heap : heap + 1]
+    if share > _HEAP_SHARE + trim and len(data.sample.values) > _FEW_VALUES:
+        text = (
+            f"{share:.0%} of the rows have {x} = {point_labels(data.axis, value)[0]}, so the slope "
+            "at that one value weighs heavily. If they are a case apart, use subset=."
+        )
+        notes.append(Note("HEAP", text))
     for jump in find_jumps(fit.estimates.estimator.sample, 1, settings.covariance.serial)[:1]:
         if found.limits[0] <= jump.place <= found.limits[1]:
             (place,) = rough_labels(data, np.array([jump.place]))
