@@ -13,6 +13,7 @@ import numpy as np
 from lpinf._types import Floats, Ints
 from lpinf.covariance.units import Units, sum_by
 from lpinf.smoothing.fit import NEGLIGIBLE
+from lpinf.smoothing.neighbours import sample_residuals
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.windows import Windows
 
@@ -85,6 +86,19 @@ def clear_correlation(sample: Sample) -> float | None:
     correlation = _unbiased(float(np.median(_lagged_products(runs, 1))), length)
     error = 1.5 / np.sqrt(min(runs.size, n_cells))
     return correlation if abs(correlation) > max(_CLEAR_CORRELATION, _CLEAR_Z * error) else None
+
+
+def correlation_in_other_order(sample: Sample, positions: Ints) -> float | None:
+    """Return a clear autocorrelation in the caller's order of rows, if that is not x's order."""
+    first = np.flatnonzero(positions < positions.min() + _MOST_RUNS * _SHORTEST_RUN)
+    rows = first[np.argsort(positions[first])]
+    if len(rows) < _SHORTEST_RUN or np.median(np.abs(np.diff(sample.cell_of(rows)))) <= 1:
+        return None
+    residuals = sample_residuals(sample, 3)[rows]
+    correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals or 1))
+    return (
+        correlation if correlation > max(_CLEAR_CORRELATION, _CLEAR_Z / len(rows) ** 0.5) else None
+    )
 
 
 def _moving_sums(values: Floats, length: int) -> Floats:

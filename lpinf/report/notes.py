@@ -13,7 +13,7 @@ import numpy as np
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.choice import Bandwidths
-from lpinf.covariance.serial import choose_filter, clear_correlation
+from lpinf.covariance.serial import choose_filter, clear_correlation, correlation_in_other_order
 from lpinf.data.axis import Axis
 from lpinf.estimation.estimator import SampleEstimates
 from lpinf.report.description import Description, Fit
@@ -207,7 +207,23 @@ def fit_notes(fit: Fit[SampleEstimates]) -> list[Note]:
     """Return the notes of the call that made a fit."""
     found = fit.estimates
     notes = call_notes(found.flags, found.points, fit.about)
-    return notes + _lone_notes(found, fit.about) + _copy_notes(fit.about)
+    return notes + _lone_notes(found, fit.about) + _copy_notes(fit.about) + _order_notes(fit)
+
+
+def _order_notes(fit: Fit[SampleEstimates]) -> list[Note]:
+    """Warn where HAC seems to be meant for an order of time that x does not have."""
+    data = fit.about.data
+    if not fit.about.settings.covariance.serial or data.axis.is_time:
+        return []
+    found = correlation_in_other_order(fit.estimates.estimator.sample, data.positions)
+    if found is None:
+        return []
+    text = (
+        f"HAC allows for correlation along {data.names.x} alone, but the residuals are correlated "
+        f"in the order of the rows ({found:.2f}), which is another. If that is time, cluster by "
+        "blocks of time, such as years."
+    )
+    return [Note("ORDER", text, EstimationWarning)]
 
 
 def _lone_notes(found: SampleEstimates, about: Description) -> list[Note]:
