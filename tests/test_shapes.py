@@ -128,3 +128,13 @@ def test_what_cannot_be_tested_says_why(noise):
         fit(np.round(6 * x), errors).shape_test(6)
     with pytest.warns(lpinf.EstimationWarning), pytest.raises(ValueError, match="no noise"):
         fit(x, 2 * x).shape_test("linear")
+
+
+@pytest.mark.parametrize("rows", [1, 10])
+def test_slow_cycles_under_noise_pass_for_no_trend_under_hac(rows):
+    def draw(rng):
+        t = np.arange(400) // rows
+        cycle = signal.lfilter([1], [1, -(0.9**rows**0.5)], rng.normal(size=600))[200:][t]
+        return fit(t, cycle + 2 * rng.normal(size=400), vce="hac")
+
+    assert rejections(draw, "constant", 25) <= stats.binom.ppf(0.99, 25, 0.05)

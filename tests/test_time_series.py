@@ -11,6 +11,8 @@ from scipy import signal
 import lpinf
 from lpinf.covariance import HAC
 from lpinf.covariance.serial import choose_filter
+from lpinf.coverage.dependence import estimate_dependence, slow_variance
+from lpinf.coverage.noise import estimate_noise
 from lpinf.smoothing.sample import Sample
 
 WIDE = {"h": 1e5, "kernel": "uni", "centering": "us"}
@@ -177,3 +179,22 @@ def test_bends_and_jumps_are_not_serial_correlation():
     df = series(1000, 0)
     df["y"] += 30 * np.sin(12 * df.x) + 20 * (df.x > 0.31)
     assert "serial" not in lpinf.lprobust("y ~ x", df, 0.5, h=0.5).summary().as_text()
+
+
+def test_hac_warns_when_time_is_the_order_of_the_rows_and_not_x():
+    x, y = signal.lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(2, 400)))
+    with pytest.warns(lpinf.EstimationWarning, match="in the order of the rows"):
+        lpinf.lprobust("y ~ x", {"x": x, "y": y}, 0, vce="hac")
+    # A panel that is stacked by unit steps through x.
+    lpinf.lprobust("y ~ x", {"x": np.arange(400) % 100, "y": y}, 50, h=30, vce="hac")
+
+
+@pytest.mark.parametrize("rows", [1, 8])
+@pytest.mark.parametrize("r", [0, 0.5, 0.8])
+def test_the_noise_model_has_the_long_run_variance_of_an_autoregression(r, rows):
+    rng, t = np.random.default_rng(1), np.arange(3000 * rows) // rows
+    y = signal.lfilter([1], [1, -r], rng.normal(size=3000))[t] + rng.normal(size=len(t))
+    sample = Sample.from_sorted(t.astype(float), y)
+    expected = (1 + rows / (1 - r) ** 2) / estimate_noise(sample).scale ** 2
+    assert estimate_dependence(sample, True, True).own == pytest.approx(expected, rel=0.35)
+    assert slow_variance(sample) == pytest.approx(expected, rel=0.25)

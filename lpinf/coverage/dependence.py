@@ -9,13 +9,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from lpinf._types import Floats
+from lpinf.covariance.serial import choose_filter
 from lpinf.coverage.noise import estimate_noise
 from lpinf.smoothing.sample import Sample
 
 _MOST_COEFFICIENTS, _CLUSTERS_PER_COEFFICIENT = 8, 5
 _MOST_SHARED = 0.98
+_LEAST_SHOWN, _MOST_CORRELATION, _MOST_FREQUENCIES = 0.25, 0.99, 4000
 _MOST_ROWS_FOR_WEIGHTS = 20_000
 
 
@@ -73,17 +76,39 @@ def _cluster_covariance(sample: Sample, residuals: Floats) -> float:
     return max(float(products / pairs), 0.0) if pairs > 1e-9 * (weights @ weights) else 0.0
 
 
+def _cell_totals(sample: Sample, residuals: Floats) -> tuple[Floats, float]:
+    """Return a series with a value for each cell, and its variance if rows are independent."""
+    return sample.cell_sums(residuals), sample.n / len(sample.values)
+
+
 def _long_run_variance(sample: Sample, residuals: Floats) -> float:
-    """Compare the means of adjacent blocks of rows, in which a smooth misfit nearly cancels."""
-    rows = np.arange(0, sample.n, max(int(sample.n**0.5 / 1.5), 1))
-    starts = sample.starts[np.unique(sample.cell_of(rows))]
-    sizes = np.diff(starts, append=sample.n)
-    steps = np.diff(np.add.reduceat(residuals, starts) / sizes)
-    return (
-        max(float(np.mean(steps**2 / (1 / sizes[1:] + 1 / sizes[:-1]))), 0.05)
-        if len(steps)
-        else 1.0
-    )
+    """Compare the sums of adjacent blocks of cells, in which a smooth misfit nearly cancels."""
+    series, unit = _cell_totals(sample, residuals)
+    size = max(int(len(series) ** 0.5 / 1.5), 1)
+    steps = np.diff(series[: len(series) // size * size].reshape(-1, size).sum(axis=1))
+    # The share of the long-run variance that such steps show of an autoregression.
+    r = max(choose_filter(sample)[0], 0)
+    shown = 1 - r * (3 - 4 * r**size + r ** (2 * size)) / (size * (1 - r * r))
+    return max(float(np.mean(steps**2)) / (2 * size * unit * max(shown, _LEAST_SHOWN)), 0.05)
+
+
+def slow_variance(sample: Sample) -> float:
+    """Return `own` for sums over long stretches of time, which slow cycles move most.
+
+    It is the spectrum at frequency 0 of an autoregression plus noise, averaged over its two
+    parameters by Whittle's likelihood. Cycles too slow for the sample to rule out thus count.
+    """
+    size = min(_MOST_COEFFICIENTS // 2, len(sample.values) - 1)
+    series, unit = _cell_totals(sample, _stiff_residuals(sample, size))
+    power = scipy.fft.dct(series, norm="ortho")[size:_MOST_FREQUENCIES] ** 2 / unit
+    cosines = np.cos(np.pi * np.append(0, size + np.arange(len(power))) / len(series))
+    r = 1 - np.geomspace(1, max(1 - _MOST_CORRELATION, 4 / len(series)), 40)[:, None, None]
+    share = 1 - np.linspace(0, 0.97, 20)[:, None] ** 2
+    spectra = 1 - share + share * (1 - r * r) / (1 + r * r - 2 * r * cosines)
+    spectra = spectra.reshape(-1, len(cosines))
+    scale = np.mean(power / spectra[:, 1:], axis=1) + 1e-300
+    evidence = -(len(power) * np.log(scale) + np.log(spectra[:, 1:]).sum(axis=1)) / 2
+    return float(np.average(scale * spectra[:, 0], weights=np.exp(evidence - evidence.max())))
 
 
 def _weight_effect(sample: Sample, residuals: Floats) -> float:

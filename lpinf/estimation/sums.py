@@ -9,7 +9,7 @@ import scipy
 
 from lpinf._types import Floats, Ints
 from lpinf.covariance.summation import Summation
-from lpinf.coverage.dependence import estimate_dependence
+from lpinf.coverage.dependence import estimate_dependence, slow_variance
 from lpinf.coverage.noise import estimate_noise
 from lpinf.coverage.pilot import PilotCurve, regression_means, regression_pilot
 from lpinf.coverage.priors import choose_prior
@@ -50,6 +50,8 @@ def model_errors(curve: Curve) -> tuple[Floats, Floats]:
     """Return the noise model's sd of each row's own error, and of that which its cluster shares."""
     sample, noise = curve.sample, estimate_noise(curve.sample)
     own, shared = estimate_dependence(sample, True, curve.settings.covariance.serial)
+    if curve.settings.covariance.serial and noise.scale:
+        own = max(own, sample.derive("slow variance", lambda: slow_variance(sample)))
     sd = noise.scale * np.sqrt(noise.at(noise.variance, sample.x))
     return sd * (own - shared) ** 0.5, sd * shared**0.5
 

@@ -90,6 +90,14 @@ def _leading_weights(nodes: Nodes, limits: Floats, order: int) -> Floats:
     return found
 
 
+def _root(scores: SumScores, nodes: Nodes, on_moments: Floats) -> Floats:
+    """Return R, where RR' is the covariance of combinations of the nodes' moments."""
+    scale = np.sqrt(nodes.mass)
+    values, vectors = np.linalg.eigh(score_covariance(scores, nodes.mass) / scale / scale[:, None])
+    root: Floats = on_moments * scale @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    return root
+
+
 def fit_stretches(curve: Curve, order: int) -> Stretches | None:
     """Fit polynomials of a degree, and return the stretches that have a standard error."""
     sample, smoother = curve.sample, Smoother(order - 1, 0, UNIFORM)
@@ -112,19 +120,19 @@ def fit_stretches(curve: Curve, order: int) -> Stretches | None:
     on_moments = _leading_weights(nodes, limits, order)
     moments = (nodes.basis.T @ scipy.sparse.diags(weights)).tocsr()
     scores = SumScores(curve, moments, pilot_residuals(curve))
-    scale = np.sqrt(nodes.mass)
-    covariance = score_covariance(scores, nodes.mass) / scale / scale[:, None]
-    values, vectors = np.linalg.eigh(covariance)
-    root = on_moments * scale @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    root = _root(scores, nodes, on_moments)
     se = np.linalg.norm(root, axis=1)
     usable = se > NEGLIGIBLE**0.5 * se.max()
     if not usable.any():
         return None
-    spread = se
-    if not curve.summation.by_row:
-        # The pilot takes in the errors of clusters that have a stretch of x to themselves.
-        model = np.sum(on_moments @ model_covariance(curve, moments) * on_moments, axis=1)
-        spread = np.sqrt(np.maximum(se**2, model))
+    # The pilot takes in the errors of clusters that have a stretch of x to themselves, and a
+    # stretch that happens to lack the large errors understates its own variance.
+    model = np.sum(on_moments @ model_covariance(curve, moments) * on_moments, axis=1)
+    # The model knows nothing of the controls, so it is compared with scores that leave them out.
+    plain = root
+    if curve.controls is not None:
+        plain = _root(replace(scores, curve=replace(curve, controls=None)), nodes, on_moments)
+    spread = se * np.sqrt(np.maximum(model / np.maximum(np.sum(plain**2, axis=1), 1e-300), 1))
     t, shares = (on_moments @ (moments @ net.y))[usable] / spread[usable], shares[usable]
     dof = sample.n_units - order - 1
     return Stretches(limits[usable], shares / shares.sum(), t, dof, root[usable] / se[usable, None])
