@@ -138,3 +138,10 @@ def test_slow_cycles_under_noise_pass_for_no_trend_under_hac(rows):
         return fit(t, cycle + 2 * rng.normal(size=400), vce="hac")
 
     assert rejections(draw, "constant", 25) <= stats.binom.ppf(0.99, 25, 0.05)
+
+
+def test_a_stretch_without_events_passes_for_no_slope():
+    def draw(rng):
+        return fit(rng.lognormal(size=500), 1 * (rng.random(500) < 0.03))
+
+    assert rejections(draw, "constant", 100) <= 5

@@ -93,6 +93,9 @@ AMPLE = 1.25
 # In a test of shape, the stretches of one length share a part of the level that grows as this power
 # of the length: most departures are broad.
 SHAPE_LENGTH_POWER = 0.5
+# For independent rows, a stretch's variance is at least this share of the noise model's. That keeps
+# the size under rare events and skewed errors; a higher floor costs power.
+SHAPE_FLOOR = 0.8
 
 # The average slope's bandwidth minimises variance + this x squared bias. With less, a sample that
 # happens not to show a steep end of the curve gets a wide window, and misses.

@@ -128,6 +128,7 @@ def fit_stretches(curve: Curve, order: int) -> Stretches | None:
     # The pilot takes in the errors of clusters that have a stretch of x to themselves, and a
     # stretch that happens to lack the large errors understates its own variance.
     model = np.sum(on_moments @ model_covariance(curve, moments) * on_moments, axis=1)
+    model *= tuning.SHAPE_FLOOR if curve.summation.by_row else 1
     # The model knows nothing of the controls, so it is compared with scores that leave them out.
     plain = root
     if curve.controls is not None:
