@@ -118,3 +118,13 @@ def test_the_table_of_t_tests_is_that_of_statsmodels(line):
     assert "a&lt;b" in found.as_html()
     with pytest.raises(ValueError, match="the 1 restrictions; got 2"):
         res.t_test("p0").summary(xname=["a", "b"])
+
+
+def test_names_are_never_put_on_other_coefficients_than_the_formula_suggests(df):
+    res = lpinf.lprobust("y ~ x + z + arm", df, 5)
+    with pytest.raises(ValueError, match="not the formula's order"):
+        res.summary(xname=["Age", "Tenure", "Treated"])
+    with pytest.raises(ValueError, match="renames 'arm'"):
+        res.summary(xname={"arm": "Treated"})
+    rows = res.summary(xname={"z": "Tenure"}).tables[2].data
+    assert [row[0] for row in rows[1:]] == ["arm[T.b]", "Tenure"]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,7 @@ from lpinf.report.verdict_notes import verdict_notes
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
+XNames = str | Sequence[str] | Mapping[str, str] | None
 Rename = Callable[[Fit[Any]], Fit[Any]]
 _LONGEST_HEADER, _CONTROLS_SHOWN = 16, 20
 
@@ -46,22 +48,37 @@ def as_summary(layout: Layout, title: str | None = None) -> Summary:
     )
 
 
-def renamed(fit: Fit[E], yname: str | None, xname: str | Sequence[str] | None) -> Fit[E]:
-    """Return a fit under other names for y, and for x or for x and the controls in the table."""
-    about, old = fit.about, fit.about.data.names
-    x, controls = old.x, old.plain_controls
-    if isinstance(xname, str):
-        x = xname
-    elif xname is not None:
-        given = [_text("xname", name) for name in (xname if np.iterable(xname) else [xname])]
-        if len(given) not in (1, 1 + len(controls)):
-            raise ValueError(
-                f"xname must be a name for {x!r}, or a list with one for each of "
-                f"{show([x, *controls])}; got {len(given)} names."
-            )
-        x, controls = given[0], given[1:] or controls
-    y = old.y if yname is None else _text("yname", yname)
-    new = dict(zip(old.plain_controls, controls, strict=True))
+def _new_names(data: Dataset, xname: XNames) -> dict[str, str]:
+    """Return what to call x and the controls in the table, by their present names."""
+    old = [data.names.x, *data.names.plain_controls]
+    if isinstance(xname, Mapping):
+        for name in (name for name in xname if name not in old):
+            raise ValueError(f"xname renames {show(name)}, which is not among {show(old)}.")
+        return {name: _text("xname", new) for name, new in xname.items()}
+    if xname is None:
+        return {}
+    is_list = np.iterable(xname) and not isinstance(xname, str)
+    given = [_text("xname", name) for name in (xname if is_list else [xname])]
+    if len(given) not in (1, len(old)):
+        raise ValueError(
+            f"xname must be a name for {old[0]!r}, or a list with one for each of {show(old)}; "
+            f"got {len(given)} names."
+        )
+    terms = [":".join(data.design.factors[code].name for code in t) for t in data.design.terms]
+    bare = (name if name in terms else re.sub(r"\[[^:]*\]", "", name) for name in old[1:])
+    places = [terms.index(name) for name in bare if name in terms]
+    if len(given) > 1 and places != sorted(places):
+        raise ValueError(
+            f"The table lists {old}, which is not the formula's order, so a list of names could "
+            f"be misread. Give xname as a mapping, such as {{{old[1]!r}: 'Its name'}}."
+        )
+    return dict(zip(old, given, strict=False))
+
+
+def renamed(fit: Fit[E], yname: str | None, xname: XNames) -> Fit[E]:
+    """Return a fit under other names for y, for x and for the controls in the table."""
+    about, old, new = fit.about, fit.about.data.names, _new_names(fit.about.data, xname)
+    x, y = new.get(old.x, old.x), old.y if yname is None else _text("yname", yname)
 
     def rename(data: Dataset) -> Dataset:
         columns = [new.get(name, name) for name in data.names.controls]

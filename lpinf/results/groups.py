@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -126,7 +126,7 @@ class GroupedResults(Mapping[Any, R]):
         *,
         title: str | None = None,
         yname: str | None = None,
-        xname: str | Sequence[str] | None = None,
+        xname: tables.XNames = None,
     ) -> Summary:
         """Return one summary, with a table for each group; see ``LocalPolyResults.summary``."""
         fits = [tables.renamed(fit, yname, xname) for fit in self._fits.values()]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -324,7 +323,7 @@ class PointResults(ABC):
         *,
         title: str | None = None,
         yname: str | None = None,
-        xname: str | Sequence[str] | None = None,
+        xname: tables.XNames = None,
     ) -> Summary:
         """Return the table, with ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
 
@@ -335,8 +334,9 @@ class PointResults(ABC):
         title : str, optional
         yname : str, optional
             What to call the dependent variable.
-        xname : str or list of str, optional
-            What to call the smoothed variable. A list goes on to the controls in the table.
+        xname : str, list of str or mapping, optional
+            What to call the smoothed variable. A list goes on to the controls in the table. A
+            mapping renames any of them.
         """
         rename = partial(tables.renamed, yname=yname, xname=xname)
         return tables.as_summary(self._layout(self._alpha(alpha), rename), title)
