@@ -102,7 +102,7 @@ def test_many_results_continue_below(df, tmp_path):
     expected = [f"{value:.5f}" for res in fits.values() for value in (*res.params, *res.bse)]
     assert sorted(re.findall(r"-?\d\.\d{5}\b", "".join(pages))) == sorted(expected)
     for page in pages:
-        assert page.count("x = ") == len(re.findall(r"(?m)^ *\(\d", page))
+        assert len(re.findall(r"(?m)^ *x = ", page)) == len(re.findall(r"(?m)^ *\(\d", page))
 
 
 @needs_tex

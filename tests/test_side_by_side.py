@@ -107,3 +107,14 @@ def test_bad_input_is_refused(df):
     ]:
         with pytest.raises(error, match=match):
             summary_col(*arguments)
+
+
+def test_columns_say_what_they_estimate_and_what_is_wrong_with_them(df):
+    with pytest.warns(lpinf.ExtrapolationWarning):
+        level = lpinf.lprobust("y ~ x", df, [1.5, 10.5], h=7)
+    slope = lpinf.lprobust("y ~ x", df, 5, deriv=1, h=2)
+    table = lpinf.summary_col({"A": level, "B": slope, "C": slope.get_margeff()})
+    assert ["Estimate of", "level", "slope", ""] in table.tables[0].data
+    assert "A: Extrapolation at x = 10.5" in table.extra_txt
+    assert "A: Biased at" in table.extra_txt
+    assert "B:" not in table.extra_txt

@@ -52,9 +52,10 @@ class _TTest(ContrastResults):  # type: ignore[misc]
         grid = tables.coefficients_grid("", rows, self._intervals, alpha, self._target)
         # The headers are statsmodels', by which programs may read the table.
         headers = ["", "coef", "std err", *grid.headers[3:]]
-        return TextSafeTable(
-            Grid(headers, grid.rows, "Test for Constraints" if title is None else title)
-        )
+        usual = "Test for Constraints"
+        if self._intervals.columns():
+            usual += f" ({headers[3]} and the limits allow for bias; std err does not)"
+        return TextSafeTable(Grid(headers, grid.rows, usual if title is None else title))
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

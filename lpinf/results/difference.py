@@ -78,6 +78,7 @@ class DifferenceResults(PointResults):
         lines = [note.text for note in level_notes(*self._groups) + notes + doubts]
         if np.any(self.bse > 0) and len(self.bse) <= MAX_COVARIANCE_POINTS:
             test = self.joint_test()
-            outcome = f"largest |t| = {test.statistic:.2f}, p = {test.pvalue:.3f}"
+            p = "p < 0.001" if test.pvalue < 0.001 else f"p = {test.pvalue:.3f}"
+            outcome = f"largest |t| = {test.statistic:.2f}, {p}"
             lines.insert(0, f"Joint test of no difference at any point: {outcome}.")
         return Layout(f"Difference: {fit.about.label}", facts, [grid], lines)

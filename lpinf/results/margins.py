@@ -134,6 +134,21 @@ class MarginalEffects:
         """Two-sided p-values against a true value of 0."""
         return self._intervals.pvalues()
 
+    @property
+    def params(self) -> pd.Series[float]:
+        """`margeff` with its labels, by which `summary_col` takes this result."""
+        return pd.Series(self.margeff, self._labels)
+
+    @property
+    def bse(self) -> pd.Series[float]:
+        """`margeff_se` with its labels."""
+        return pd.Series(self.margeff_se, self._labels)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used, with any that are trimmed."""
+        return self._about.nobs
+
     def _level(self, alpha: float | None) -> float:
         return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
 

@@ -5,16 +5,20 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lpinf._checks import show
+from lpinf.data.axis import period_name
+from lpinf.estimation.estimator import SampleEstimates
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Grid, Layout
-from lpinf.report.tables import as_summary
+from lpinf.report.notes import Note
+from lpinf.report.tables import as_summary, sample_notes
+from lpinf.report.verdict_notes import verdict_notes
 from lpinf.results.points import PointResults
 
 if TYPE_CHECKING:
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 _BARE_POINT = re.compile(r"^(-?\d+)\.$")
 # Points that differ by less than this share of the largest differ by rounding alone.
 _ROUNDING = 2e-15
+_SERIOUS = {"EXTRAPOLATION", "SERIAL", "ORDER", "COPIES", "jump", "gap", "bias"}
 _FIT_STATISTICS = {"R-squared": "rsquared", "R-squared Adj.": "rsquared_adj"}
 
 
@@ -139,6 +144,21 @@ def _effects(fit: Fit[Any] | None, rows: Iterable[_Row], dummies: dict[str, str]
     return dict.fromkeys(labels, "Yes")
 
 
+def _quantity(fit: Fit[Any]) -> str:
+    smoother, axis = fit.about.settings.smoother, fit.about.data.axis
+    word = {0: "level", 1: "slope"}.get(smoother.deriv, f"derivative {smoother.deriv}")
+    word += f" per {period_name(smoother.step)}" if axis.is_time and smoother.deriv else ""
+    return f"difference in {word}" if fit.about.parts else word
+
+
+def _doubts(fit: Fit[Any]) -> list[Note]:
+    """Return what the fit's own summary holds against it, less the doubts that are mild."""
+    found, notes = fit.estimates, verdict_notes(fit, fit.diagnose(fit.about.settings.alpha))[1]
+    notes = [replace(n, text=n.text.lstrip("!? ")) for n in notes if n.key.split()[0] in _SERIOUS]
+    own = sample_notes(fit) if isinstance(found, SampleEstimates) else []
+    return [note for note in own if note.key in _SERIOUS] + notes
+
+
 def _statistics(result: Any, float_format: str) -> dict[str, str]:
     found = {label: getattr(result, name, np.nan) for label, name in _FIT_STATISTICS.items()}
     return {label: _number(float_format, v) for label, v in found.items() if not np.isnan(v)}
@@ -190,8 +210,9 @@ def summary_col(
 
     Points share a row if they are the same value of the same variable, and controls and other
     coefficients if they have the same name. A factor's dummies and absorbed effects take a row
-    that says "Yes". statsmodels' own function takes lpinf's results too, but matches points by
-    their rounded labels and escapes nothing.
+    that says "Yes". Notes repeat what a fit's summary says of a bias, a jump, a gap, extrapolation
+    or serial correlation. statsmodels' own function takes lpinf's results too, but matches points
+    by their rounded labels and escapes nothing.
 
     Parameters
     ----------
@@ -230,7 +251,9 @@ def summary_col(
 
     if info_dict is None:
         info_dict = {"Observations": lambda result: f"{int(result.nobs):,}"}
+    kinds = [{"Estimate of": _quantity(fits[k])} if k in fits else {} for k in range(len(results))]
     footer = [
+        *(_merged(kinds) if {*map(_quantity, fits.values())} - {"level"} else []),
         *_merged([_effects(fits.get(k), column, dummies) for k, column in enumerate(columns)]),
         *_merged([_statistics(result, float_format) for result in results]),
         *_merged([_information(result, info_dict) for result in results]),
@@ -240,5 +263,7 @@ def summary_col(
         notes.append("* p<.1, ** p<.05, *** p<.01")
     if any(getattr(result, "interval", None) == "calibrated" for result in results):
         notes.append("Calibrated intervals and p-values also allow for bias; these errors do not.")
-    grid = Grid(["", *_headers(results, model_names)], body + footer, "", "models", len(footer))
+    headers = _headers(results, model_names)
+    notes += [f"{headers[k]}: {note.text}" for k, fit in fits.items() for note in _doubts(fit)]
+    grid = Grid(["", *headers], body + footer, "", "models", len(footer))
     return as_summary(Layout("", [], [grid], notes), title)
