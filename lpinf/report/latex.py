@@ -21,7 +21,7 @@ from lpinf.report.layout import Grid, Layout
 
 # The ems in a line of each size, and the lines on a page: the least of article's 10, 11 and 12 pt.
 _LINE = {"small": 35.6, "footnotesize": 38.9, "scriptsize": 42.3}
-_SMALL_PAGE, _PAGE = 36, 42
+_SMALL_PAGE, _PAGE, _TIGHT_PAGE = 36, 42, 50
 # In ems: the least space between columns, and what is ample.
 _GAP, _AMPLE_GAP = 0.7, 1.6
 # In ems: the widest header's word, cell and word of a note that are never broken.
@@ -175,6 +175,9 @@ def as_latex(layout: Layout) -> str:
     stretch = not is_alone or not _fits(_widths(grids[0])[1], size, 2 * _AMPLE_GAP)
     padding = "1.5pt" if stretch else f"{_AMPLE_GAP / 2}em"
     lines = [r"\begin{center}", rf"\{size}\frenchspacing\setlength{{\tabcolsep}}{{{padding}}}"]
+    if _SMALL_PAGE < sum(len(grid.rows) + 3 for grid in grids) <= _TIGHT_PAGE:
+        # The default 30 points then fit a float.
+        lines[-1] += r"\renewcommand{\arraystretch}{0.86}"
     used = 0
     for grid in grids:
         heading = caption = escape(grid.caption, _NOTE_WORD)
