@@ -15,6 +15,7 @@ from lpinf.estimation.estimator import SampleEstimates
 from lpinf.models.base import Model
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Fit
+from lpinf.report.formatting import rough_labels
 from lpinf.report.notes import EstimationWarning, Note, fit_notes, merge_notes, warn
 from lpinf.results.groups import GroupedResults
 from lpinf.results.predicting import SampleResults
@@ -50,6 +51,14 @@ def _label(by: str | None, group: Any) -> str:
     return f"{by} = {int(group) if isinstance(group, float) and group.is_integer() else group}"
 
 
+def _fit_label(data: Dataset, group: Any, whole: Dataset) -> str:
+    """Name a side of a cutoff by its range: by=df.x > 0 bears the name of x, which is not True."""
+    by = data.names.by
+    if by != data.names.x or not isinstance(group, bool | np.bool_):
+        return _label(by, group)
+    return "{} from {} to {}".format(by, *rough_labels(whole, data.sample.x[[0, -1]]))
+
+
 def _reach(group: Sample, whole: Sample) -> tuple[float, float]:
     """Return a group's range, out to the next row of any group unless a gap lies between."""
     ends, count = group.values[[0, -1]], min(_VALUES_AT_AN_END, len(group.values) - 1)
@@ -76,8 +85,9 @@ def _fit_groups(
     # A bad argument is no group's fault.
     model.prepare(options, len(points))
     while True:
+        asked = model.smoother, model.centering, options, points
         tasks = [
-            (type(model), data, model.smoother, model.centering, options, points, _label(by, group))
+            (type(model), data, *asked, _fit_label(data, group, model.data))
             for group, data in parts.items()
         ]
         found = dict(zip(parts, run_tasks(_fit_group, tasks, executor, "Groups"), strict=True))

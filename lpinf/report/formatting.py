@@ -85,7 +85,7 @@ def rough_labels(data: Dataset, places: Floats) -> list[str]:
     rounded = np.array([float(f"{k * step:.15g}") for k in np.round(places / step)])
     if data.axis.is_time:
         return _time_labels(data.axis.index(places), np.array([0, 10 * step]))
-    return [point_labels(data.axis, place)[0] for place in rounded[:, None]]
+    return [f"{place + 0.0:.12g}" for place in rounded]
 
 
 def name_points(axis: Axis, points: Floats, where: Mask | None) -> str:
