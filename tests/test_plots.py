@@ -261,8 +261,37 @@ def test_a_point_at_the_cutoff_is_no_extrapolation(df, digits):
     options = {"by": df.x >= 5, "h": 6, "masspoints": "off"}
     groups, caught = with_warnings(lpinf.lprobust, "y ~ x", df, 5, **options)
     assert not caught + with_warnings(groups[False].predict, [5])[1]
-    with pytest.warns(lpinf.ExtrapolationWarning, match="x = False"):
+    with pytest.warns(lpinf.ExtrapolationWarning, match=r"\(x from 0"):
         lpinf.lprobust("y ~ x", df, 5.5, **options)
     # Across a gap between the groups it is.
     with pytest.warns(lpinf.ExtrapolationWarning):
         lpinf.lprobust("y ~ x", df.assign(x=df.x + 9 * (df.x >= 5)), 13, **options | {"h": 20})
+
+
+@quiet
+def test_a_curve_on_a_bar_chart_stands_over_its_own_bars(df):
+    df["school"] = 6 + 2 * df.x.round()
+    means = df.groupby("school").y.mean()
+    axes = means.plot.bar(yerr=df.groupby("school").y.sem(), ax=pyplot.subplots()[1])
+    lpinf.lprobust("y ~ school", df, means.index).plot(axes, data=False, label="mine")
+    (line,) = (line for line in axes.lines if line.get_label() == "mine")
+    np.testing.assert_allclose(line.get_xdata(), [bar.get_center()[0] for bar in axes.patches])
+
+
+def test_a_curve_on_twin_axes_has_its_own_style_and_room_for_its_legend(df):
+    figure = lpinf.lprobust("y ~ x", df).plot()
+    lpinf.lprobust("z ~ x", df).plot(figure.axes[0].twinx())
+    figure.canvas.draw()
+    first, second = figure.axes
+    assert first.lines[0].get_color() != second.lines[0].get_color()
+    box = second.get_legend().get_window_extent()
+    assert box.y1 <= first.get_legend().get_window_extent().y0
+
+
+@quiet
+def test_a_group_that_is_wholly_extrapolated_looks_doubtful(df):
+    groups = lpinf.lprobust("y ~ x", df, [1, 2], h=20, by=(df.x > 6).to_numpy())
+    (axes,) = groups[True].plot().axes
+    (hollow,) = (line for line in axes.lines if line.get_label() == "Coverage in doubt")
+    assert hollow.get_xdata().tolist() == [1, 2]
+    assert "beyond its data" in axes.get_legend().get_title().get_text()

@@ -133,12 +133,36 @@ class Canvas:
         if isinstance(index, pd.TimedeltaIndex):
             return np.asarray(index / self._duration_unit)
         if not isinstance(index, pd.DatetimeIndex):
-            return points
+            return self._among_categories(points)
         if getattr(self.axes, "freq", None) is not None:
             return self._among_periods(points)
         from matplotlib import dates
 
         return np.asarray(dates.date2num(index.tz_convert(None) if index.tz else index))  # type: ignore[no-untyped-call]
+
+    def _among_categories(self, points: Floats) -> Floats:
+        """Bar charts of pandas and seaborn put their values of x at 0, 1, 2 and so on."""
+        axes, ticks = self.axes, self.axes.get_xticks()
+        has_bars = any(type(one).__name__ == "BarContainer" for one in axes.containers)
+        is_counted = len(ticks) > 1 and np.array_equal(ticks, np.arange(len(ticks)))
+        if not is_counted or not (has_bars or axes.xaxis.have_units()):
+            return points
+        values = pd.to_numeric([text.get_text() for text in axes.get_xticklabels()], "coerce")
+        if not np.all(np.diff(values) > 0):
+            return points
+        return np.asarray(scipy.interpolate.make_interp_spline(values, ticks, k=1)(points))
+
+    @property
+    def twins(self) -> list[Axes]:
+        """Other axes in the same place, as twinx makes them."""
+        axes, place = self.axes, self.axes.get_position().bounds
+        shared = axes.get_shared_x_axes().get_siblings(axes)
+        return [one for one in shared if one is not axes and one.get_position().bounds == place]
+
+    @property
+    def turn(self) -> int:
+        """The number of curves that have been drawn in this place."""
+        return sum(len(_DRAWN[one].curves) for one in [self.axes, *self.twins] if one in _DRAWN)
 
     @property
     def _duration_unit(self) -> pd.Timedelta:
@@ -194,9 +218,12 @@ class Canvas:
         is_free = axes.get_autoscaley_on() and not axes.yaxis_inverted()
         is_outside = self.figure.get_layout_engine() is not None
         place: dict[str, Any] = {"loc": "upper left" if is_free or is_outside else "best"}
+        if self.twins and not is_outside:
+            place["loc"] = "lower right" if self.turn > len(curves) else place["loc"]
         if is_outside:
-            foot = axes.xaxis.get_tightbbox() or axes.bbox
-            drop = (foot.y0 - axes.bbox.y0) / self.figure.dpi - 0.05
+            below = [axes.xaxis.get_tightbbox(), *(one.get_tightbbox() for one in self.twins)]
+            foot = min((box or axes.bbox).y0 for box in below)
+            drop = (foot - axes.bbox.y0) / self.figure.dpi - 0.05
             under = offset_copy(axes.transAxes, self.figure, y=drop)
             place |= {"bbox_to_anchor": (0, 0), "bbox_transform": under}
         for columns in range(min(len(labels), 4), 0, -1):

@@ -79,11 +79,17 @@ def _shown(canvas: Canvas, fit: Fit[Estimates], whole: bool) -> tuple[Fit[Estima
     if about.label is None or whole:
         return fit, np.ones(len(points), dtype=bool)
     # A group is not drawn across the range of another.
-    reaches = np.array([data.reach or data.sample.x[[0, -1]] for data in about.datasets])
-    inside = Body(reaches[:, 0].max(), reaches[:, 1].min()).holds(points)
+    inside = _within_data(fit)
     if inside.any() and not inside.all():
         canvas.drawn.notes.append("Not shown: points beyond a group's own data.")
+    elif not inside.any():
+        canvas.drawn.notes.append(f"All points of {about.label} lie beyond its data.")
     return fit, inside | ~inside.any()
+
+
+def _within_data(fit: Fit[Estimates]) -> Mask:
+    reaches = np.array([data.reach or data.sample.x[[0, -1]] for data in fit.about.datasets])
+    return Body(reaches[:, 0].max(), reaches[:, 1].min()).holds(fit.estimates.points)
 
 
 def _doubts(fit: Fit[Estimates], alpha: float) -> tuple[Mask, bool]:
@@ -96,6 +102,8 @@ def _doubts(fit: Fit[Estimates], alpha: float) -> tuple[Mask, bool]:
         steady = scipy.ndimage.median_filter(marked, 7, mode="nearest")
         marked = steady | np.isin(diagnosis.reason, ["jump", "gap"])
     unsure = (diagnosis.verdict != "ok") & ~np.isnan(fit.intervals.se)
+    if not fit.about.has_default_points and not _is_density(fit):
+        marked |= ~_within_data(fit)
     return marked, bool(np.any(unsure & (marks == "")))
 
 
@@ -162,7 +170,7 @@ def _draw_dots(
     from matplotlib.transforms import offset_copy
 
     axes, color, line = canvas.axes, style["color"], style.pop("linestyle")
-    turn = len(canvas.drawn.curves) - 1
+    turn = canvas.turn - 1
     marker = MARKERS[turn % len(MARKERS)]
     artists: list[Any] = [
         *axes.plot(x, values, marker, zorder=3, **style),
@@ -174,13 +182,13 @@ def _draw_dots(
         artists += axes.plot(x[doubtful], values[doubtful], marker, label=label, **hollow)
     # Later results stand a little to the right, so that their bars do not hide each other.
     for artist in artists:
-        artist.set_transform(offset_copy(axes.transData, canvas.figure, 0.07 * (turn % 4)))
+        artist.set_transform(offset_copy(axes.transData, canvas.figure, 0.04 * (turn % 4)))
 
 
 def _draw_data(
     canvas: Canvas, fit: Fit[Estimates], ends: Floats, height: float, color: str
 ) -> None:
-    about, found, turn = fit.about, fit.estimates, len(canvas.drawn.curves) - 1
+    about, found, turn = fit.about, fit.estimates, canvas.turn - 1
     if not isinstance(found, SampleEstimates):
         for data, label, own in zip(about.datasets, about.parts, COLORS[1:], strict=False):
             backdrop.strip(canvas, data.sample, ends, own, as_text(label))
@@ -217,7 +225,7 @@ def draw_fit(
 ) -> Figure:
     """Draw one result, in a style that no earlier one on the axes has."""
     about, canvas = fit.about, Canvas(ax, fit.about.data)
-    axes, turn = canvas.axes, len(canvas.drawn.curves)
+    axes, turn = canvas.axes, canvas.turn
     fit, drawn = _shown(canvas, fit, whole)
     intervals, (doubtful, may_be_short) = fit.intervals, _doubts(fit, alpha)
     limits = (
@@ -231,12 +239,15 @@ def draw_fit(
 
     name = about.label if label is None else label
     word = "Corrected" if fit.centering == "rbc" else "Estimate"
-    word += f" ({turn + 1})" * (word in canvas.drawn.curves)
+    word += f" ({turn + 1})" * (word in canvas.drawn.curves or turn > len(canvas.drawn.curves))
     canvas.drawn.curves.append(word if name is None else as_text(str(name)))
     color = color or COLORS[turn % len(COLORS)]
     kind = f"{100 * (1 - alpha):g}% " + ("simultaneous band" if band else "pointwise interval")
     if may_be_short:
         canvas.drawn.notes.append("Most intervals may be somewhat short.")
+    low, high = fit.estimates.bounds
+    if about.settings.interval == "calibrated" and np.any((values < low) | (values > high)):
+        canvas.drawn.notes.append("Intervals keep to the possible values; the curve need not.")
     is_line, before = len(points) >= _FEWEST_FOR_A_LINE, canvas.y_range
     style = {
         "color": color,
@@ -255,7 +266,7 @@ def draw_fit(
         if is_contrast and np.abs(extent).max() < 3 * np.ptp(extent):
             extent = np.append(extent, 0)
         canvas.y_range = np.array([min(before[0], extent.min()), max(before[1], extent.max())])
-    if is_contrast and not turn:
+    if is_contrast and len(canvas.drawn.curves) == 1:
         from matplotlib.lines import Line2D
 
         across = axes.get_yaxis_transform()

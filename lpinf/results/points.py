@@ -362,12 +362,14 @@ class PointResults(ABC):
 
         If the fit had no ``eval``, the curve is estimated on a fine grid where the data are, and
         the figure says what it leaves out. Intervals that the summary would mark are hatched, and
-        very long ones may run off the axes.
+        very long ones may run off the axes. That note is the legend's title: if you draw the
+        legend again, pass it on as ``title=``.
 
         Parameters
         ----------
         ax : Axes, optional
-            To add the curve to other results; each gets its own colour and line style.
+            To add the curve to other results; each gets its own colour and line style. Pandas'
+            axes for a regular series forget its time zone, so give both the same one.
         alpha : float, optional
             As in `conf_int`.
         band : bool
