@@ -108,3 +108,18 @@ def test_one_sentence_replaces_the_marks_where_most_points_are_uncertain():
     assert count > 15
     assert not any(marks(res))
     assert res.summary().extra_txt.startswith(f"{count} of the 30 intervals may be")
+
+
+def test_a_slope_at_a_heap_is_in_doubt_but_not_at_a_common_value_of_a_discrete_x():
+    rng = np.random.default_rng(0)
+    x, noise = rng.uniform(0, 1, 900) * (np.arange(900) >= 200), rng.normal(size=900)
+
+    def reasons(x, points, **options):
+        res = lpinf.lprobust(
+            "y ~ x", {"x": x, "y": x + noise}, points, bwselect="adaptive", **options
+        )
+        return (res.coverage_error().reason == "heap").tolist()
+
+    assert reasons(x, [0, 0.5], deriv=1) == [True, False]
+    assert reasons(x, [0]) == reasons(x, [0], deriv=1, subset="x > 0") == [False]
+    assert reasons(rng.binomial(12, 0.5, 900), [6], deriv=1) == [False]

@@ -82,6 +82,8 @@ PLAIN_SKEWNESS, CALIBRATED_SKEWNESS = 0.25, 0.7
 # A gap is this share of the range of x, or wider than the window's reach, and is this many times
 # the median distance between values of x.
 GAP_SHARE, GAP_SPACINGS = 1 / 3, 10.0
+# A heap has this share of the rows, and this many times those of the values around it.
+HEAP_SHARE, HEAP_RATIO = 1 / 12, 8.0
 # A jump is named at these odds, from even odds of one anywhere, with this many rows on each side.
 JUMP_ODDS, JUMP_ROWS = 20.0, 12
 # The share of the bias's posterior variance that counts. The prior has heavy tails, so in most

@@ -48,6 +48,11 @@ class Difference(Estimates):
         """Whether a point lies in a wide gap of either group."""
         return self.first.in_gap | self.second.in_gap
 
+    @property
+    def at_heap(self) -> Mask:
+        """Whether a derivative is taken at a heap of either group."""
+        return self.first.at_heap | self.second.at_heap
+
     def at(self, points: Floats) -> Difference:
         """Return the difference at other points."""
         return self.of(self.first.at(points), self.second.at(points), self.clustered)

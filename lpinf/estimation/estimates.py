@@ -45,6 +45,11 @@ class Estimates(ABC):
         """Whether a point lies in a wide gap between values of x."""
 
     @property
+    @abstractmethod
+    def at_heap(self) -> Mask:
+        """Whether a derivative is taken at a value of x that is a case apart, as 0 often is."""
+
+    @property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest value that the truth can have."""
         return -np.inf, np.inf

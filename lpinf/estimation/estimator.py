@@ -153,6 +153,17 @@ class SampleEstimates(Estimates):
         return found
 
     @property
+    def at_heap(self) -> Mask:
+        """Whether a derivative is taken at a value of x that is a case apart, as 0 often is."""
+        sample, found = self.estimator.sample, np.zeros(len(self.points), dtype=bool)
+        if self.estimator.settings.smoother.deriv and sample.has_ties:
+            for cell in np.flatnonzero(sample.counts > tuning.HEAP_SHARE * sample.n):
+                around = np.median(sample.counts[max(cell - 4, 0) : cell + 5])
+                if sample.counts[cell] > tuning.HEAP_RATIO * around:
+                    found |= np.abs(self.points - sample.values[cell]) <= self.widths.h / 20
+        return found
+
+    @property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest value that the truth can have."""
         return self.estimator.settings.bounds

@@ -90,6 +90,7 @@ def diagnose(estimates: Estimates, centering: str, intervals: Intervals, alpha: 
         "jump": ~np.isnan(jump),
         "gap": estimates.in_gap,
         "bias": shown,
+        "heap": estimates.at_heap,
         "skewness": (np.abs(bias.skewness) > intervals.most_skewness)
         & ~(se > tuning.AMPLE * bias.sd_of_estimate),
         "possible bias": fails & (studentized - biased > level - studentized),

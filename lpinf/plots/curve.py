@@ -100,7 +100,7 @@ def _doubts(fit: Fit[Estimates], alpha: float) -> tuple[Mask, bool]:
     if fit.about.has_default_points and len(marks) > 60:
         # On so fine a grid, a verdict that is near its threshold flickers.
         steady = scipy.ndimage.median_filter(marked, 7, mode="nearest")
-        marked = steady | np.isin(diagnosis.reason, ["jump", "gap"])
+        marked = steady | np.isin(diagnosis.reason, ["jump", "gap", "heap"])
     unsure = (diagnosis.verdict != "ok") & ~np.isnan(fit.intervals.se)
     if not fit.about.has_default_points and not _is_density(fit):
         marked |= ~_within_data(fit)

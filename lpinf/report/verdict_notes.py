@@ -73,6 +73,12 @@ def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str],
         "There are no data near {where}, so the curve there is a guess. Evaluate where there are "
         "data, as the default points of grid='quantiles' do.",
     )
+    add(
+        "heap",
+        reason == "heap",
+        "Many rows share one value at or beside {where}. They are often a case apart, and the "
+        "curve then has no slope there. Leave them out with subset=.",
+    )
     biased = reason == "bias"
     lowest = diagnosis.predicted[biased].min(initial=1)
     text = f"Biased at {{where}}: predicted coverage is as low as {lowest:.0%}."

@@ -283,8 +283,9 @@ class PointResults(ABC):
             ``loss``
                 The check loss of the coverage error.
             ``reason``
-                The first that holds of a ``"jump"`` nearby, a ``"gap"`` in x, ``"bias"``, too much
-                ``"skewness"``, ``"possible bias"`` and too small a ``"window"``; or empty.
+                The first that holds of a ``"jump"`` nearby, a ``"gap"`` in x, ``"bias"``, a
+                ``"heap"`` in x under a derivative, too much ``"skewness"``, ``"possible bias"``
+                and too small a ``"window"``; or empty.
             ``bias_allowance``, ``skewness``
                 For a calibrated interval, as in `to_frame`.
         """

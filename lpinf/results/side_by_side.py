@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _BARE_POINT = re.compile(r"^(-?\d+)\.$")
 # Points that differ by less than this share of the largest differ by rounding alone.
 _ROUNDING = 2e-15
-_SERIOUS = {"EXTRAPOLATION", "SERIAL", "ORDER", "COPIES", "jump", "gap", "bias"}
+_SERIOUS = {"EXTRAPOLATION", "SERIAL", "ORDER", "COPIES", "jump", "gap", "heap", "bias"}
 _FIT_STATISTICS = {"R-squared": "rsquared", "R-squared Adj.": "rsquared_adj"}
 
 
