@@ -167,7 +167,7 @@ def lprobust(
         Whether ``params`` and the intervals are bias-corrected or conventional.
     use_t : bool, optional
         Whether to use Student's t, with each point's own degrees of freedom. By default, only
-        under adaptive, ce-dpi and ce-length.
+        under adaptive, ce-dpi and ce-length, and with two-way clusters.
     missing : {"drop", "raise"}
         What to do with rows that lack a value of a variable used.
     by : str, array_like or Series, optional

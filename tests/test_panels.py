@@ -424,3 +424,9 @@ def test_a_difference_warns_if_the_groups_have_other_absorbed_levels(df):
     late = df[(df.arm == "a") | (df.g % 4 > 1)].assign(year=df.g % 4)
     with pytest.warns(lpinf.EstimationWarning, match="different levels of year"):
         lpinf.lprobust("y ~ x", late, 5, by="arm", absorb="year").difference("a", "b")
+
+
+def test_two_way_clusters_use_students_t_unless_told_not_to(df):
+    options = {"cluster": [df.g, df.index % 9], "h": 3}
+    assert lpinf.lprobust("y ~ x", df, 5, **options).use_t
+    assert not lpinf.lprobust("y ~ x", df, 5, use_t=False, **options).use_t

@@ -130,7 +130,9 @@ class FitOptions:
             bwregul=_checks.non_negative("bwregul", self.bwregul),
             imsegrid=int(self.imsegrid),
             interior=_checks.flag("interior", self.interior),
-            use_t=bool(self._or_selectors("use_t", selector, False)),
+            # Two kinds of cluster leave few degrees of freedom, even with dozens of each.
+            use_t=(self.use_t is None and len(data.clusters) > 1)
+            or bool(self._or_selectors("use_t", selector, False)),
             interval=interval,
             bounds=_possible_levels(data) if is_bounded else (-np.inf, np.inf),
             check_mass_points=self.masspoints.strip().lower() == "check",
@@ -138,7 +140,7 @@ class FitOptions:
         if data.sample.second_clusters is not None and settings.covariance.pseudo_inverse:
             raise ValueError(
                 f"{name_of(settings.covariance)} is for one kind of cluster. With two, use "
-                "vce='cr1', the default; use_t=True allows for few clusters."
+                "vce='cr1', the default."
             )
         remarks = []
         if settings.covariance is not asked:
