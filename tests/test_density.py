@@ -189,3 +189,9 @@ def test_plug_ins_are_the_manuals(df, kernel):
         np.testing.assert_allclose(found.h, (own_variance / (4 * n * own_bias**2)) ** 0.2)
         np.testing.assert_allclose(found.bias_constant, own_bias)
         np.testing.assert_allclose(found.variance_constant, own_variance)
+
+
+def test_far_from_the_data_the_diagnosis_meets_no_division_by_zero(df):
+    with pytest.warns(lpinf.LpinfWarning):
+        res = lpinf.kdrobust("x", df, [5, 100], h=1, bwcheck=None)
+    assert res.coverage_error().verdict.iloc[1] == "uncertain"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from helpers import with_warnings
-from scipy import signal, stats
+from scipy import optimize, signal, stats
 
 import lpinf
 
@@ -176,3 +176,11 @@ def test_a_heap_in_x_leaves_a_usable_slope_and_is_named():
     found = margeff("y ~ x", {"x": x, "y": x + rng.normal(0, 0.05, 1000)})
     assert abs(found.margeff[0] - 1) < 3 * found.margeff_se[0] < 0.5
     assert "70% of the rows have x = 0" in str(found)
+
+
+def test_independent_groups_have_welch_s_degrees_of_freedom(df):
+    found = margeff("y ~ x", df.head(90), by="arm")
+    critical = np.ptp(found.conf_int(), axis=1) / 2 / found.margeff_se
+    dof = [optimize.brentq(lambda d, c=c: stats.t.ppf(0.975, d) - c, 1, 1e6) for c in critical]
+    variances = found.margeff_se[:2] ** 2
+    assert dof[2] == pytest.approx(variances.sum() ** 2 / np.sum(variances**2 / dof[:2]))

@@ -15,6 +15,7 @@ from statsmodels.stats.sandwich_covariance import cov_cluster
 
 import lpinf
 from lpinf.estimation import effects
+from lpinf.estimation.nesting import dummy_sets
 from lpinf.smoothing import nodes
 
 WIDE = {"h": 1e4, "kernel": "uni", "centering": "us"}
@@ -430,3 +431,13 @@ def test_two_way_clusters_use_students_t_unless_told_not_to(df):
     options = {"cluster": [df.g, df.index % 9], "h": 3}
     assert lpinf.lprobust("y ~ x", df, 5, **options).use_t
     assert not lpinf.lprobust("y ~ x", df, 5, use_t=False, **options).use_t
+
+
+def test_continuous_controls_are_not_taken_for_dummies():
+    levels = np.arange(60) % 4
+    columns = np.column_stack(
+        [np.random.default_rng(0).normal(size=(60, 3)), np.eye(4)[levels, 1:]]
+    )
+    assert dummy_sets(columns[:, :3]) == []
+    ((own, codes),) = dummy_sets(columns)
+    assert (own, codes.tolist()) == (slice(3, 6), levels.tolist())

@@ -145,3 +145,10 @@ def test_a_stretch_without_events_passes_for_no_slope():
         return fit(rng.lognormal(size=500), 1 * (rng.random(500) < 0.03))
 
     assert rejections(draw, "constant", 100) <= 5
+
+
+def test_a_broad_trend_costs_little_against_least_squares(noise):
+    x, errors = noise
+    slope = stats.linregress(x, errors)
+    y = errors + (3.5 * slope.stderr - slope.slope) * x
+    assert 1 < fit(x, y).shape_test("constant").pvalue / (2 * stats.norm.sf(3.5)) < 8

@@ -123,3 +123,11 @@ def test_a_slope_at_a_heap_is_in_doubt_but_not_at_a_common_value_of_a_discrete_x
     assert reasons(x, [0, 0.5], deriv=1) == [True, False]
     assert reasons(x, [0]) == reasons(x, [0], deriv=1, subset="x > 0") == [False]
     assert reasons(rng.binomial(12, 0.5, 900), [6], deriv=1) == [False]
+
+
+@pytest.mark.parametrize(("h", "is_gap"), [(0.8, True), (1.5, False)])
+def test_a_gaussian_window_reaches_two_bandwidths_into_a_gap(h, is_gap):
+    x = np.r_[np.linspace(0, 5, 300), np.linspace(7, 12, 300)]
+    data = {"x": x, "y": np.random.default_rng(0).normal(size=600)}
+    res = lpinf.lprobust("y ~ x", data, 6, h=h, kernel="gau", bwcheck=None)
+    assert (res.coverage_error().reason.item() == "gap") == is_gap
