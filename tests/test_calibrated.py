@@ -170,3 +170,12 @@ def test_an_estimate_beyond_the_possible_values_is_named():
     res = lpinf.lprobust("y ~ x", data, [0.35, 0.6], h=0.5, interval="calibrated")
     assert res.params.iloc[0] < 0 < res.params.iloc[1]
     assert "The estimate at x = 0.35 is beyond" in res.summary().extra_txt
+
+
+@quiet
+@pytest.mark.parametrize("cluster", [None, "g"])
+def test_the_noise_model_lowers_a_variance_only_where_rows_are_independent(df, cluster):
+    res = lpinf.lprobust("y ~ x", df, h=1, cluster=cluster, interval="calibrated")
+    ratios = res._fit.intervals.steadied / res.bse
+    assert ratios.max() > 1.02
+    assert (ratios.min() < 0.98) == (cluster is None)

@@ -177,3 +177,11 @@ def test_users_own_strategies(df):
     assert_same(
         *(lpinf.lprobust("y ~ x", large, POINTS, kernel=k) for k in (triangle, "Triangular"))
     )
+
+
+@pytest.mark.parametrize("p", [1, 2])
+def test_the_rule_of_thumb_s_b_is_its_h_for_the_next_derivative(df, p):
+    def select(**options):
+        return lpinf.lpbwselect("y ~ x", df, [3, 6], bwselect="mse-rot", **options).to_frame()
+
+    np.testing.assert_allclose(select(p=p, deriv=p - 1).b, select(p=p + 1, deriv=p + 1).h)

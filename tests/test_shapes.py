@@ -152,3 +152,8 @@ def test_a_broad_trend_costs_little_against_least_squares(noise):
     slope = stats.linregress(x, errors)
     y = errors + (3.5 * slope.stderr - slope.slope) * x
     assert 1 < fit(x, y).shape_test("constant").pvalue / (2 * stats.norm.sf(3.5)) < 8
+
+
+def test_stretches_that_say_the_same_count_once():
+    found = Stretches(np.zeros((4, 2)), np.full(4, 0.25), np.full(4, 2.0), 30, np.ones((4, 1)))
+    assert found.weigh(0, 0)[1] == pytest.approx(2 * stats.t.sf(2, 30), rel=0.07)

@@ -193,3 +193,7 @@ def test_printed_terms_are_the_appendix_line_by_line(p, deriv, boundary, centeri
 def test_printed_terms_need_a_positive_density_and_variance(name):
     with pytest.raises(ValueError, match="must be positive"):
         theory.printed_edgeworth_terms(1.96, **{name: 0})
+
+
+def test_rho_is_1_where_no_shorter_interval_can_be_had():
+    assert theory.optimal_rho("gau", 1, 0) == theory.optimal_rho("uni", 1, 0) == 1
