@@ -157,3 +157,11 @@ def test_a_broad_trend_costs_little_against_least_squares(noise):
 def test_stretches_that_say_the_same_count_once():
     found = Stretches(np.zeros((4, 2)), np.full(4, 0.25), np.full(4, 2.0), 30, np.ones((4, 1)))
     assert found.weigh(0, 0)[1] == pytest.approx(2 * stats.t.sf(2, 30), rel=0.07)
+
+
+def test_skewed_errors_that_grow_with_x_pass_for_no_fall():
+    def draw(rng):
+        x = rng.lognormal(0, 0.8, 300)
+        return fit(x, (rng.exponential(size=300) - 1) * (1 + x))
+
+    assert rejections(draw, "increasing", 150) <= stats.binom.ppf(0.9, 150, 0.05)

@@ -15,7 +15,7 @@ import scipy
 
 from lpinf._types import Floats, Ints
 from lpinf.coverage import tuning
-from lpinf.coverage.noise import estimate_noise
+from lpinf.coverage.noise import Noise, estimate_noise
 from lpinf.coverage.splines import even_starts
 from lpinf.estimation.curve import Curve
 from lpinf.estimation.scores import score_covariance
@@ -26,6 +26,7 @@ from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.nodes import Nodes, gauss_nodes
 
 _MOST_SEGMENTS, _LENGTHS, _STEPS_PER_LENGTH = 64, 11, 6
+_VARIANCE_DEGREE = 2
 # Draws stop once this many have exceeded the statistic, which gives p to 3% of itself.
 _DRAWS, _DRAWS_AT_ONCE, _ENOUGH = 40_000, 2000, 1000
 
@@ -90,6 +91,26 @@ def _leading_weights(nodes: Nodes, limits: Floats, order: int) -> Floats:
     return found
 
 
+def _precision(noise: Noise, x: Floats) -> Floats:
+    """Return the inverse of a stiff curve through the noise model's variances.
+
+    Weights that followed them closely would fall beside each large error, and bias a skewed y.
+    """
+    ranks = np.linspace(-1, 1, len(noise.sites))
+    design = np.polynomial.legendre.legvander(ranks, min(_VARIANCE_DEGREE, len(ranks) - 1))
+    smooth = design @ np.linalg.lstsq(design, np.log(noise.variance), rcond=None)[0]
+    return noise.at(np.exp(-smooth), x)
+
+
+def _skewness(noise: Noise, nodes: Nodes, on_moments: Floats) -> Floats:
+    """Return the skewness of each stretch's coefficient under the noise model."""
+    standard = on_moments * np.sqrt(nodes.mass)
+    rows = nodes.mass * noise.at(noise.variance, nodes.x)
+    third = standard**3 @ (noise.at(noise.skewness, nodes.x) / np.sqrt(rows))
+    skewness: Floats = third / np.linalg.norm(standard, axis=1) ** 3
+    return skewness
+
+
 def _root(scores: SumScores, nodes: Nodes, on_moments: Floats) -> Floats:
     """Return R, where RR' is the covariance of combinations of the nodes' moments."""
     scale = np.sqrt(nodes.mass)
@@ -107,7 +128,7 @@ def fit_stretches(curve: Curve, order: int) -> Stretches | None:
     # Neighbours' residuals would take the null's own polynomial for noise.
     net = sample.with_response(whole_sample_fit(sample, order - 1).residuals(order - 1)[0])
     curve, noise = replace(curve, sample=net), estimate_noise(net)
-    weights = sample.row_weights / noise.at(noise.variance, sample.x)
+    weights = sample.row_weights * _precision(noise, sample.x)
     count = min(round(3.2 * sample.n ** (1 / 3)), _MOST_SEGMENTS)
     few = len(sample.values) <= count
     starts = np.arange(len(sample.values)) if few else even_starts(sample, count)
@@ -135,5 +156,8 @@ def fit_stretches(curve: Curve, order: int) -> Stretches | None:
         plain = _root(replace(scores, curve=replace(curve, controls=None)), nodes, on_moments)
     spread = se * np.sqrt(np.maximum(model / np.maximum(np.sum(plain**2, axis=1), 1e-300), 1))
     t, shares = (on_moments @ (moments @ net.y))[usable] / spread[usable], shares[usable]
+    if curve.summation.by_row:
+        # Against the skew, a stretch that lacks the large errors has too large a t.
+        t /= np.sqrt(1 + np.maximum(-t * _skewness(noise, nodes, on_moments[usable]), 0))
     dof = sample.n_units - order - 1
     return Stretches(limits[usable], shares / shares.sum(), t, dof, root[usable] / se[usable, None])
