@@ -13,6 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.special
+import scipy.stats
 
 import lpinf
 from lpinf import kdbwselect, kdrobust, lpbwselect, lprobust
@@ -207,6 +209,20 @@ def test_every_name_and_argument_remains(release):
         assert all(argument in old or argument[2] != "required" for argument in new), name
 
 
+@pytest.fixture
+def exact_t_quantiles(monkeypatch):
+    """Add a Newton step to scipy's: 1.11 gives nine digits, too few for a limit near zero."""
+    rough = scipy.special.stdtrit
+
+    def exact(dof, tail):
+        quantile = rough(dof, tail)
+        excess = scipy.special.stdtr(dof, quantile) - tail
+        return quantile - excess / scipy.stats.t.pdf(quantile, dof)
+
+    monkeypatch.setattr(scipy.special, "stdtrit", exact)
+
+
+@pytest.mark.usefixtures("exact_t_quantiles")
 @pytest.mark.parametrize(("name", "call", "read"), [pytest.param(*c, id=c[0]) for c in calls()])
 def test_the_same_call_gives_the_same_numbers(release, name, call, read):
     expected = np.array(release["numbers"][name], float)
