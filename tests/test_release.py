@@ -1,13 +1,15 @@
-"""What the last release offered still works, and gives the same numbers.
+"""What each release offered still works, and gives the same numbers.
 
-This is the one test whose expected values come from lpinf: `reference/release.json` holds the
-answers of the release itself. Running this file with a release on the path writes them.
+This is the one test whose expected values come from lpinf: `reference/release_*.json` hold the
+answers of the releases themselves. `python test_release.py NAME`, with that release on the path,
+writes them.
 """
 
 import inspect
 import json
+import sys
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +21,7 @@ import scipy.stats
 import lpinf
 from lpinf import kdbwselect, kdrobust, lpbwselect, lprobust
 
-RELEASE = Path(__file__).parent / "reference" / "release.json"
+REFERENCE = Path(__file__).parent / "reference"
 MODULES = [lpinf, lpinf.bandwidth, lpinf.covariance, lpinf.simulation, lpinf.theory]
 SELECTORS = ["mse-dpi", "imse-dpi", "mse-rot", "imse-rot", "ce-rot", "ce-dpi", "ce-length"]
 SELECTORS += ["tradeoff"]
@@ -28,6 +30,7 @@ COLUMNS = ["h", "b", "N", "tau_us", "tau_bc", "se_us", "se_rb", "ci_lower", "ci_
 POINTS = [0.4, 3.0, 8.5]
 # lpinf builds these objects, so their constructors are not public.
 BUILT = ("Results", "Report", "Prediction", "Problem", "WindowFit", "Covariance", "Selector")
+BUILT += ("MarginalEffects", "ShapeTest")
 
 
 def sample(n):
@@ -38,7 +41,8 @@ def sample(n):
     y = np.sin(x) + z / 2 + rng.normal(size=30)[firm] / 4 + rng.exponential(0.3 + x / 20)
     columns = {"x": x, "y": y, "z": z, "firm": firm, "w": rng.uniform(0.5, 3, n)}
     day = pd.Timestamp("2020") + pd.to_timedelta(np.round(100 * x), "D")
-    return pd.DataFrame(columns).assign(arm=rng.choice(["a", "b"], n), day=day)
+    frame = pd.DataFrame(columns).assign(arm=rng.choice(["a", "b"], n), day=day)
+    return frame.assign(year=rng.randint(0, 12, n))
 
 
 SMALL, LARGE = sample(400), sample(6000)
@@ -108,17 +112,30 @@ def of_report(report):
     return [frame.loc[frame.selector.isin(SELECTORS), ["h", "b", "N"]]]
 
 
-def calls():
-    """Yield a name, the call, and what is read from its result."""
+def of_averages(res):
+    return [res.get_margeff(trim).summary_frame() for trim in (0, 0.1)]
 
-    def case(read, function=lprobust, formula="y ~ x", data=SMALL, points=POINTS, **options):
-        shown = {
-            key: value if isinstance(value, str | int | float) else type(value).__name__
-            for key, value in options.items()
-        }
-        name = f"{read.__name__} {function.__name__} {formula} {len(data)} {shown}"
-        return name, partial(function, formula, data, points, **options), read
 
+def of_shapes(res):
+    tests = [res.shape_test(shape) for shape in ("linear", "increasing", 6)]
+    return [pd.DataFrame({"statistic": [test.statistic for test in tests]}), tests[2].pvalue]
+
+
+def one_sided(res):
+    return [*of_points(res), res.conf_band(alternative="larger")]
+
+
+def case(read, function=lprobust, formula="y ~ x", data=SMALL, points=POINTS, **options):
+    """Return a name, the call, and what is read from its result."""
+    shown = {
+        key: value if isinstance(value, str | int | float) else type(value).__name__
+        for key, value in options.items()
+    }
+    name = f"{read.__name__} {function.__name__} {formula} {len(data)} {shown}"
+    return name, partial(function, formula, data, points, **options), read
+
+
+def first_calls():
     yield case(of_points, points=None)
     yield case(of_points, formula="y ~ day", points=["2020-06-01", "2021-06-01"], deriv=1)
     for bwselect in [*SELECTORS, Silverman(), Halved(), lpinf.bandwidth.CoverageLength(0.03)]:
@@ -156,6 +173,41 @@ def calls():
     yield "simulate", table, lambda found: [found[["truth", "coverage", "length", "mean_h"]]]
 
 
+def second_calls():
+    adaptive = {"bwselect": "adaptive"}
+    yield case(of_points, points=None, neval=4, **adaptive)
+    yield case(of_points, points=None, neval=4, grid="quantiles")
+    yield case(predicted, **adaptive)
+    yield case(one_sided, deriv=1, **adaptive)
+    yield case(jointly, formula="I(1.0 * (y > 2)) ~ x", **adaptive)
+    yield case(of_points, formula="y ~ day", points="2021-06-01", deriv=1, per="year")
+    dependence = [{"cluster": "firm"}, {"cluster": ["firm", "year"]}, {"vce": "hac"}]
+    for options in ({}, {"weights": "w"}, *dependence):
+        yield case(jointly, **options, **adaptive)
+        yield case(of_points, data=LARGE, deriv=1, **options, **adaptive)
+        yield case(of_groups, by="arm", h=2.5, interval="calibrated", use_t=True, **options)
+        yield case(of_averages, **options)
+        yield case(of_averages, data=LARGE, by="arm", **options)
+        yield case(of_shapes, **options)
+        yield case(of_controls, formula="y ~ x + z", **options, **adaptive)
+        yield case(of_averages, formula="y ~ x + z", **options)
+        yield case(predicted, absorb="year", h=2, **options)
+    yield case(jointly, vce=lpinf.covariance.HAC(4), use_t=True)
+    yield case(jointly, kdrobust, "x", cluster=["firm", "year"])
+    yield case(of_shapes, formula="y ~ x + z", data=LARGE)
+    for vce in ["cr1", "cr2", "cr3"]:
+        panel = {"absorb": ["firm", "year"], "cluster": "firm", "vce": vce, "use_t": True}
+        yield case(of_controls, formula="y ~ x + z", data=LARGE, **panel)
+        yield case(of_controls, formula="y ~ x + z", cluster="firm", vce=vce)
+        yield case(of_points, deriv=1, **panel)
+    yield case(of_points, formula="y ~ x + C(firm)", cluster="firm", weights="w", **adaptive)
+    yield case(of_groups, data=LARGE, by="arm", absorb="firm", cluster="firm", **adaptive)
+    yield case(of_averages, data=LARGE, absorb="firm", cluster="firm")
+
+
+RELEASES = {"1a6d68f": list(first_calls()), "351efd3": list(second_calls())}
+
+
 def numbers(call, read):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lpinf.LpinfWarning)
@@ -191,15 +243,16 @@ def interface():
     return found
 
 
-@pytest.fixture(scope="module")
-def release():
-    return json.loads(RELEASE.read_text("utf-8"))
+@cache
+def pinned(release):
+    return json.loads((REFERENCE / f"release_{release}.json").read_text("utf-8"))
 
 
+@pytest.mark.parametrize("release", RELEASES)
 def test_every_name_and_argument_remains(release):
     now = interface()
-    assert set(release["interface"]) <= set(now)
-    for name, old in release["interface"].items():
+    assert set(pinned(release)["interface"]) <= set(now)
+    for name, old in pinned(release)["interface"].items():
         if old is None:
             continue
         new = now[name]
@@ -223,14 +276,18 @@ def exact_t_quantiles(monkeypatch):
 
 
 @pytest.mark.usefixtures("exact_t_quantiles")
-@pytest.mark.parametrize(("name", "call", "read"), [pytest.param(*c, id=c[0]) for c in calls()])
+@pytest.mark.parametrize(
+    ("release", "name", "call", "read"),
+    [pytest.param(release, *c, id=c[0]) for release, calls in RELEASES.items() for c in calls],
+)
 def test_the_same_call_gives_the_same_numbers(release, name, call, read):
-    expected = np.array(release["numbers"][name], float)
+    expected = np.array(pinned(release)["numbers"][name], float)
     np.testing.assert_allclose(numbers(call, read), expected, rtol=1e-6, atol=1e-12)
 
 
+@pytest.mark.parametrize("release", RELEASES)
 def test_no_call_was_dropped(release):
-    assert [name for name, _, _ in calls()] == list(release["numbers"])
+    assert [name for name, _, _ in RELEASES[release]] == list(pinned(release)["numbers"])
 
 
 def test_what_objects_offer_beside_their_classes():
@@ -250,11 +307,13 @@ def test_what_objects_offer_beside_their_classes():
 
 
 if __name__ == "__main__":
-    answers = {name: [float(f"{v:.10g}") for v in numbers(*rest)] for name, *rest in calls()}
+    calls = RELEASES[sys.argv[1]]
+    answers = {name: [float(f"{v:.10g}") for v in numbers(*rest)] for name, *rest in calls}
     sections = [
         f'"{title}": {{\n'
         + ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
         + "\n}"
         for title, entries in (("interface", interface()), ("numbers", answers))
     ]
-    RELEASE.write_text("{" + ",\n".join(sections) + "}\n", "utf-8")
+    path = REFERENCE / f"release_{sys.argv[1]}.json"
+    path.write_text("{" + ",\n".join(sections) + "}\n", "utf-8")
