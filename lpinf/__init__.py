@@ -18,11 +18,11 @@ from lpinf.report.notes import (
     MassPointsWarning,
 )
 from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.curve import LocalPolyResults
-from lpinf.results.difference import DifferenceResults
+from lpinf.results.group_difference import DifferenceResults
 from lpinf.results.groups import GroupedResults
-from lpinf.results.intervals import ControlResults, Prediction
+from lpinf.results.labelled import ControlResults, Prediction
 from lpinf.results.margins import MarginalEffects
+from lpinf.results.regression import LocalPolyResults
 from lpinf.results.shape import ShapeTest
 from lpinf.results.side_by_side import summary_col
 from lpinf.smoothing.kernels import Kernel

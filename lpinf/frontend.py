@@ -6,18 +6,18 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 from lpinf import _checks
-from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.problem import Selector
 from lpinf.covariance.protocol import Covariance
 from lpinf.data.reading import RowOptions, read_formula
 from lpinf.data.terms import caller_namespace
 from lpinf.density.model import KernelDensity, density_smoother
 from lpinf.density.results import DensityResults
-from lpinf.models.groups import results_of
+from lpinf.models.fitting import results_of
 from lpinf.models.local_poly import Regression, make_smoother
 from lpinf.models.options import FitOptions
 from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.curve import LocalPolyResults
 from lpinf.results.groups import GroupedResults
+from lpinf.results.regression import LocalPolyResults
 from lpinf.smoothing.centering import CENTERINGS
 from lpinf.smoothing.kernels import Kernel
 

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import signal, stats
 
 import lpinf
-from lpinf.inference.shape import Stretches
+from lpinf.inference.stretches import Stretches
 
 SHAPES = ["constant", "linear", 2, "increasing", "decreasing", "convex", "concave"]
 

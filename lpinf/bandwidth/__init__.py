@@ -9,7 +9,7 @@ from lpinf.bandwidth.classical import (
     MSERuleOfThumb,
 )
 from lpinf.bandwidth.coverage_optimal import CoverageLength, CoveragePlugIn, Tradeoff
-from lpinf.bandwidth.protocol import BandwidthProblem, Selector
+from lpinf.bandwidth.problem import BandwidthProblem, Selector
 from lpinf.bandwidth.settings import Selection
 
 __all__ = [

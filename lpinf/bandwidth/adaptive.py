@@ -10,7 +10,7 @@ import scipy
 
 from lpinf._types import Floats
 from lpinf.bandwidth.coverage_optimal import with_constants
-from lpinf.bandwidth.protocol import BandwidthProblem
+from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
 from lpinf.coverage import tuning
 from lpinf.coverage.splines import SHARES, even_places

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from lpinf.bandwidth.protocol import BandwidthProblem
+from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
 
 

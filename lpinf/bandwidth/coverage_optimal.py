@@ -12,7 +12,7 @@ from lpinf import _checks
 from lpinf._progress import progress
 from lpinf._types import Floats
 from lpinf.bandwidth.error_curve import ErrorCurve, bandwidth_grid
-from lpinf.bandwidth.protocol import BandwidthProblem
+from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
 from lpinf.coverage import tuning
 from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_quantile

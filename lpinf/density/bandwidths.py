@@ -6,10 +6,10 @@ import numpy as np
 
 from lpinf import _checks
 from lpinf._types import Floats
-from lpinf.bandwidth.protocol import BandwidthProblem
+from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
-from lpinf.density.expansion import DensityExpansion
-from lpinf.density.kernels import DensityKernel, over_density_windows, sample_mean
+from lpinf.density.coverage_error import DensityExpansion
+from lpinf.density.summands import DensityKernel, over_density_windows, sample_mean
 from lpinf.smoothing.kernels import EPANECHNIKOV
 from lpinf.smoothing.spans import bandwidth_floor
 from lpinf.smoothing.windows import Named, Windows

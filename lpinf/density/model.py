@@ -8,12 +8,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from lpinf._types import Floats
-from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.problem import Selector
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.choice import name_of
 from lpinf.data.reading import check_spread
-from lpinf.density.estimator import Density
-from lpinf.density.kernels import DENSITY_KERNELS
+from lpinf.density.kernel_density import Density
+from lpinf.density.summands import DENSITY_KERNELS
 from lpinf.models.base import Model
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Description

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpinf._types import Floats, Ints
-from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.problem import Selector
 from lpinf.covariance.estimators import HC1
 from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.smoothing.sample import Sample

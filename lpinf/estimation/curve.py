@@ -9,8 +9,8 @@ import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats, Mask
-from lpinf.bandwidth.choice import SELECTORS, Bandwidths
-from lpinf.bandwidth.protocol import BandwidthProblem
+from lpinf.bandwidth.problem import BandwidthProblem
+from lpinf.bandwidth.selectors import SELECTORS, Bandwidths
 from lpinf.covariance.protocol import summation_for
 from lpinf.covariance.summation import Summation
 from lpinf.covariance.variance import row_scores, squares, variance_summand

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpinf._types import Floats, Mask
-from lpinf.bandwidth.choice import Bandwidths
+from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.coverage.expansion import Bias, Studentization
 from lpinf.estimation.estimates import Estimates
 from lpinf.estimation.scores import ScoreDifference, Scores, score_variances

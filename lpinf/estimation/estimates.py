@@ -11,7 +11,7 @@ import numpy as np
 
 from lpinf._causes import Flags
 from lpinf._types import Floats, Ints, Mask
-from lpinf.bandwidth.choice import Bandwidths
+from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.coverage.expansion import Bias, Studentization
 from lpinf.estimation.scores import Scores, score_covariance
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats, Mask
-from lpinf.bandwidth.choice import Bandwidths, Fixed, resolve_selector, select, wants_all
-from lpinf.bandwidth.protocol import BandwidthProblem, Selector
+from lpinf.bandwidth.problem import BandwidthProblem, Selector
+from lpinf.bandwidth.selectors import Bandwidths, Fixed, resolve_selector, select, wants_all
 from lpinf.bandwidth.settings import Selection, Settings
 from lpinf.coverage import tuning
 from lpinf.coverage.expansion import Bias, ErrorModel, Studentization

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import resolve_selector, wants_all
-from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.problem import Selector
+from lpinf.bandwidth.selectors import resolve_selector, wants_all
 from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
 from lpinf.estimation.checks import copies_hide_noise, decisive_outliers

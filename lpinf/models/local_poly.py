@@ -10,7 +10,7 @@ import numpy as np
 
 from lpinf import _checks
 from lpinf._types import Floats
-from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.problem import Selector
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.protocol import Covariance
 from lpinf.data.axis import PERIODS, period_name
@@ -25,7 +25,7 @@ from lpinf.models.grid import quantile_grid
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Description, Fit
 from lpinf.report.notes import fit_notes, warn
-from lpinf.results.curve import LocalPolyResults
+from lpinf.results.regression import LocalPolyResults
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.kernels import Kernel, resolve_kernel
 from lpinf.smoothing.sample import Sample

@@ -9,8 +9,8 @@ import numpy as np
 
 from lpinf import _checks
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import resolve_selector
-from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.problem import Selector
+from lpinf.bandwidth.selectors import resolve_selector
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.choice import name_of, resolve_covariance
 from lpinf.covariance.protocol import Covariance

@@ -12,7 +12,7 @@ import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import Bandwidths
+from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.covariance.serial import choose_filter, clear_correlation, correlation_in_other_order
 from lpinf.data.axis import Axis
 from lpinf.estimation.estimator import SampleEstimates

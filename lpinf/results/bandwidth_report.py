@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lpinf._types import Floats
-from lpinf.bandwidth.choice import Bandwidths
+from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimator import Estimator
 from lpinf.plots.canvas import Canvas

@@ -16,7 +16,7 @@ from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.notes import Note, merge_notes, warn
-from lpinf.results.difference import DifferenceResults, level_notes
+from lpinf.results.group_difference import DifferenceResults, level_notes
 from lpinf.results.margins import MarginalEffects
 from lpinf.results.predicting import SampleResults
 

@@ -17,8 +17,8 @@ from lpinf.covariance.choice import name_of
 from lpinf.estimation.estimates import Estimates
 from lpinf.inference.joint import JointTest, band_limits, sup_t_test
 from lpinf.plots.canvas import Canvas
-from lpinf.plots.curve import draw_fit
 from lpinf.plots.diagnostics import draw_coverage
+from lpinf.plots.fits import draw_fit
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels

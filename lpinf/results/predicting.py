@@ -10,7 +10,7 @@ import pandas as pd
 
 from lpinf._causes import Cause
 from lpinf._types import Floats, Mask
-from lpinf.bandwidth.protocol import Selector
+from lpinf.bandwidth.problem import Selector
 from lpinf.estimation.estimator import Estimator, SampleEstimates
 from lpinf.inference.intervals import Intervals
 from lpinf.plots.canvas import Canvas
@@ -20,7 +20,7 @@ from lpinf.report.description import Fit
 from lpinf.report.layout import Layout
 from lpinf.report.notes import flag_notes, warn
 from lpinf.results.bandwidth_report import BandwidthReport
-from lpinf.results.intervals import Prediction
+from lpinf.results.labelled import Prediction
 from lpinf.results.points import PointResults
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Any
 from lpinf import _checks
 from lpinf.estimation.curve import Curve
 from lpinf.inference.joint import JointTest
-from lpinf.inference.shape import Stretches, fit_stretches
+from lpinf.inference.stretches import Stretches, fit_stretches
 from lpinf.report.description import Description
 from lpinf.report.formatting import rough_labels
 

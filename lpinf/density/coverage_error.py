@@ -13,7 +13,7 @@ from lpinf.coverage.pilot import Means, PilotCurve
 from lpinf.coverage.posterior import Posterior
 from lpinf.coverage.priors import Prior, choose_prior
 from lpinf.coverage.splines import SplineBasis
-from lpinf.density.kernels import DensityKernel
+from lpinf.density.summands import DensityKernel
 from lpinf.smoothing.sample import Sample
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)

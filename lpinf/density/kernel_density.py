@@ -9,11 +9,11 @@ import numpy as np
 
 from lpinf._causes import Cause, raised
 from lpinf._types import Floats, Mask
-from lpinf.bandwidth.choice import SELECTORS, Bandwidths
+from lpinf.bandwidth.selectors import SELECTORS, Bandwidths
 from lpinf.covariance.summation import summation_of
 from lpinf.density.bandwidths import DensityProblem
-from lpinf.density.expansion import DensityExpansion
-from lpinf.density.kernels import (
+from lpinf.density.coverage_error import DensityExpansion
+from lpinf.density.summands import (
     DENSITY_SUMMAND,
     DensityKernel,
     over_density_windows,

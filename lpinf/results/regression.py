@@ -9,8 +9,8 @@ import pandas as pd
 
 from lpinf._types import Floats
 from lpinf.estimation.curve import Curve
-from lpinf.inference.shape import Stretches
-from lpinf.results.intervals import ControlResults
+from lpinf.inference.stretches import Stretches
+from lpinf.results.labelled import ControlResults
 from lpinf.results.margins import MarginalEffects
 from lpinf.results.predicting import SampleResults
 from lpinf.results.shape import ShapeTest, shape_test
