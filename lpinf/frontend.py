@@ -148,7 +148,7 @@ def lprobust(
     cluster : str, array_like or Series, or a list of two, optional
         Rows whose errors may be correlated. Like `weights`, `subset` and `by`, it is a column's
         name, an array (matched by position) or a Series (matched by index). Two give two-way
-        clusters.
+        clusters, and ``"state^year"`` gives a cluster for each combination of two columns.
     nnmatch : int
         The least number of neighbours for ``vce="nn"``.
     level : float
@@ -170,8 +170,9 @@ def lprobust(
         under adaptive, ce-dpi and ce-length, and with two-way clusters.
     missing : {"drop", "raise"}
         What to do with rows that lack a value of a variable used.
-    by : str, array_like or Series, optional
-        Fit each group apart, on one grid. The default grid spans the x that all groups have.
+    by : str, array_like or Series, or a list of them, optional
+        Fit each group separately, on one grid. The default grid spans the x that all groups have.
+        With several columns, the groups are their combinations, and are keyed by tuples.
     executor : concurrent.futures.Executor, optional
         Runs the groups of `by`.
     grid : {"range", "quantiles"}, optional
@@ -184,7 +185,8 @@ def lprobust(
         and else plain.
     absorb : str, array_like or Series, or a list of them, optional
         Fixed effects, of any number of levels. They act as ``C(name)`` in the formula does, but
-        their coefficients are not reported. The curve is at their mean.
+        their coefficients are not reported. The curve is at their mean. ``"state^year"`` has an
+        effect for each combination of two columns.
     per : str
         For dates and durations, the unit of derivatives and of average slopes: ``"second"``,
         ``"minute"``, ``"hour"``, ``"day"``, ``"week"``, ``"month"``, ``"quarter"``, ``"year"``

@@ -205,10 +205,9 @@ def test_limits_are_refused_before_any_large_allocation(df):
     assert peak < 5e6
 
 
-@pytest.mark.parametrize("role", ["by", "weights"])
-def test_several_columns_where_one_is_needed(df, role):
-    with pytest.raises(ValueError, match=f"{role} takes one column.*ngroup"):
-        lpinf.lprobust("y ~ x", df, **{role: ["g", "arm"]})
+def test_several_columns_where_one_is_needed(df):
+    with pytest.raises(ValueError, match="weights takes one column"):
+        lpinf.lprobust("y ~ x", df, weights=["g", "arm"])
 
 
 def test_a_constant_added_as_for_ols(df):

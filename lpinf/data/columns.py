@@ -26,13 +26,36 @@ _CURES = {
 }
 
 
+def is_arrow(data: Any) -> bool:
+    """Tell whether this is a table or a column of pyarrow or polars."""
+    return type(data).__module__.startswith(("pyarrow", "polars")) and hasattr(data, "to_pandas")
+
+
+def pandas_metadata(data: Any) -> dict[str, Any]:
+    """Return what an Arrow table remembers of the DataFrame that it was made from, if any."""
+    return getattr(getattr(data, "schema", None), "pandas_metadata", None) or {}
+
+
 def to_pandas(data: Any) -> Any:
-    """Return a table or a column of Arrow, polars and the like as pandas' own."""
-    if type(data).__module__.startswith(("pyarrow", "polars")) and hasattr(data, "to_pandas"):
-        # By default, one null would turn long ids into floats, and merge them.
-        return data.to_pandas(integer_object_nulls=True)
-    is_foreign = not isinstance(data, pd.Series | pd.DataFrame) and hasattr(data, "to_pandas")
-    return data.to_pandas() if is_foreign else data
+    """Return a table or a column of Arrow, polars and the like as a DataFrame or a Series."""
+    if not is_arrow(data):
+        is_foreign = not isinstance(data, pd.Series | pd.DataFrame) and hasattr(data, "to_pandas")
+        return data.to_pandas() if is_foreign else data
+    # By default, one null would turn long ids into floats, and merge them.
+    converted = data.to_pandas(integer_object_nulls=True)
+    if isinstance(converted, pd.Series):
+        return _sort_categories(converted)
+    if not pandas_metadata(data):
+        for place in np.flatnonzero(converted.dtypes == "category"):
+            converted.isetitem(place, _sort_categories(converted.iloc[:, place]))
+    return converted
+
+
+def _sort_categories(column: pd.Series[Any]) -> pd.Series[Any]:
+    """Sort unordered categories, which Arrow and polars list as they first occur in the rows."""
+    if column.dtype != "category" or column.cat.ordered:
+        return column
+    return column.cat.reorder_categories(column.cat.categories.sort_values())
 
 
 def as_series(values: Any, name: str) -> pd.Series[Any]:
@@ -52,7 +75,8 @@ def as_series(values: Any, name: str) -> pd.Series[Any]:
     elif isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     elif isinstance(column.dtype, pd.ArrowDtype) and not column.dtype.pyarrow_dtype.num_fields:
-        column = to_pandas(column.array.__arrow_array__()).set_axis(column.index)
+        arrow = column.array.__arrow_array__()
+        column = arrow.to_pandas(integer_object_nulls=True).set_axis(column.index)
     kinds = set(map(type, column.to_numpy())) if column.dtype == object else set()
     if any(kind.__name__ == "StataMissingValue" for kind in kinds):
         raise ValueError(

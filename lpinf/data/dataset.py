@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +18,9 @@ from lpinf.data.values import Value
 from lpinf.estimation.effects import Effect
 from lpinf.smoothing.sample import Sample
 
+# So many ranges from the data, the distances to different rows begin to round alike.
+_FARTHEST_POINT = 1e6
+
 
 @dataclass(frozen=True)
 class Names:
@@ -28,7 +30,9 @@ class Names:
     x: str
     controls: list[str]
     weights: str | None
-    by: str | None
+    by: list[str]
+    # Whether by= is a condition on x, as df.x > 0 is.
+    by_cuts_x: bool
     # The term of each control that is one of several dummies.
     dummies: dict[str, str] = field(default_factory=dict)
 
@@ -40,10 +44,20 @@ class Names:
 
 @dataclass(frozen=True)
 class Dataset:
-    """A sorted sample, with all that is needed to speak of it in the user's terms.
+    """The complete rows in the order of x, with the user's names and labels for them.
 
-    `controls` are measured from `control_means`; `positions` are the rows' places in `index`.
-    A group that lost all its rows is None in `groups`.
+    Attributes
+    ----------
+    positions : (n_rows,)
+        The place of each row of the sample among the user's rows.
+    n_dropped, n_weightless
+        The numbers of rows that were left out for a missing value, and for a weight of 0.
+    look_alikes
+        For each argument or control that has them, two labels that may be one typed in two ways.
+    controls : (n_rows, n_controls) or None
+        The controls minus `control_means`, their weighted means in the whole sample.
+    groups
+        The dataset of each group of ``by=``, or None for a group that lost all its rows.
     """
 
     sample: Sample
@@ -90,22 +104,50 @@ class Dataset:
         codes = (effect.codes for effect in self.effects)
         return np.column_stack([self.columns, *codes]) if self.has_linear_part else None
 
+    def check_distance(self, points: Floats, argument: str) -> None:
+        """Refuse points that are too far from the data to compute with."""
+        distances = np.abs(points[np.isfinite(points)] - self.sample.x[0])
+        if np.any(distances > _FARTHEST_POINT * self.sample.range):
+            raise ValueError(
+                f"{argument} has a point more than {_FARTHEST_POINT:,.0f} times the range of "
+                f"{self.names.x} away from the data, which is the limit. Check its units."
+            )
+
     def read_new(self, new: Any) -> tuple[Floats, Floats | None, pd.Index[Any]]:
-        """Return new values of x, their `offsets` if any are given, and the rows' labels."""
+        """Read the argument of `predict`.
+
+        Returns
+        -------
+        x : (n_new,)
+            NaN where it is missing.
+        offsets : (n_new, n_controls + n_effects) or None
+            As `offsets` gives them, with the level -1 for an effect whose column is not given.
+            None if `new` has neither controls nor effects.
+        index : (n_new,)
+            The labels of the new rows.
+        """
         smoothed, factors = self.design.smoothed, self.design.factors
         needed = list(dict.fromkeys(name for factor in factors.values() for name in factor.inputs))
-        absorbed = [one.name for one in self.absorbed if isinstance(new, Mapping)]
-        table = self.source.table(new, list(smoothed.inputs), needed + absorbed)
+        ids = [name for effect in self.absorbed for name in effect.columns]
+        table = self.source.table(new, list(smoothed.inputs), needed, ids)
         if table is None:
             x = self.axis.values(new, "new")
+            self.check_distance(x, "new")
             return x, None, new.index if isinstance(new, pd.Series) else self.axis.index(x)
         x, controls = self._read_terms(table, needed)
-        if not self.absorbed or (
-            controls is None and not any(a.name in table for a in self.absorbed)
-        ):
+        self.check_distance(x, "new")
+        given = [effect for effect in self.absorbed if all(n in table for n in effect.columns)]
+        used = {*needed, *(name for effect in given for name in effect.columns)}
+        for effect in self.absorbed:
+            if any(name in table and name not in used for name in effect.columns):
+                raise ValueError(
+                    f"new has only some of the columns of the absorbed {effect.name!r}. Give all "
+                    "of them or, for the mean effect, none."
+                )
+        if not self.absorbed or (controls is None and not given):
             return x, controls, table.index
         controls = np.zeros((len(x), len(self.names.controls))) if controls is None else controls
-        levels = (one.read_new(table) for one in self.absorbed)
+        levels = (effect.read_new(table) for effect in self.absorbed)
         return x, np.column_stack([controls, *levels]), table.index
 
     def _read_terms(self, table: Table, needed: list[str]) -> tuple[Floats, Floats | None]:

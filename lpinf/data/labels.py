@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import decimal
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lpinf._checks import show
@@ -38,7 +40,29 @@ def to_codes(column: pd.Series[Any], name: str, ordered: bool) -> tuple[Ints, pd
             f"{name} must hold labels of one kind, such as text or numbers; got "
             f"{show(column.iloc[0])} among others. Convert it with .astype(str)."
         ) from None
+    _check_one_type(np.asarray(labels), name)
     return codes, pd.Index(labels)
+
+
+def _check_one_type(labels: Any, name: str) -> None:
+    """Refuse a label that is there twice, as 7 and "7" are after two files are appended."""
+    if not pd.api.types.infer_dtype(labels).startswith("mixed"):
+        return
+    texts = {_spelling(label): label for label in labels if isinstance(label, str)}
+    for label in labels:
+        if not isinstance(label, str) and (text := texts.get(_spelling(label))):
+            raise ValueError(
+                f"{name} holds both {show(label)} and the text {show(text)}, which would count as "
+                "two labels. Give the column one type, as with pd.to_numeric or pd.to_datetime."
+            )
+
+
+def _spelling(label: object) -> str:
+    """Return the same text for 7, 7.0 and "007", and for a date with and without its midnight."""
+    try:
+        return str(decimal.Decimal(str(label)).normalize())
+    except decimal.DecimalException:
+        return str(label).removesuffix(" 00:00:00")
 
 
 def look_alikes(labels: Iterable[object]) -> tuple[str, str] | None:

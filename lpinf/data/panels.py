@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,28 @@ import pandas as pd
 
 from lpinf._checks import show
 from lpinf._types import Floats, Ints
+from lpinf.data.axis import conform
+from lpinf.data.columns import tidy, to_pandas
 from lpinf.data.labels import blanks_as_missing, to_codes
-from lpinf.data.table import Table, name_of
+from lpinf.data.table import Table, is_arrow_table
 from lpinf.estimation.effects import Effect
+
+_TIME_TYPES = ("date", "datetime", "datetime64", "timedelta", "timedelta64", "period")
 
 
 @dataclass(frozen=True)
 class Labels:
-    """A column of labels: each row's place among the `levels`, or -1 where it has none."""
+    """A column of labels, or the cells that several columns form.
+
+    Attributes
+    ----------
+    name
+        The name that tables and messages print.
+    codes : (n_rows,)
+        Each row's place among the levels, or -1 where its label is missing.
+    levels : (n_levels,)
+        The distinct labels. For cells this is a MultiIndex, with the names of the columns.
+    """
 
     name: str
     codes: Ints
@@ -26,10 +40,34 @@ class Labels:
 
     @classmethod
     def read(cls, table: Table, value: Any, role: str, default_name: str | None = None) -> Labels:
-        """Read a column's name, an array or a Series."""
+        """Read a column's name, an array, a Series, or names joined as in "state^year"."""
+        if isinstance(value, str) and "^" in value and value not in table:
+            return cls.cells([cls.read(table, name.strip(), role) for name in value.split("^")])
         column = blanks_as_missing(table.aligned(value, role), role)
-        name = str(name_of(value, default_name or role))
-        return cls(name, *to_codes(column, role, ordered=role == "by"))
+        name = table.name_for(value, default_name or role)
+        described = role if name == role else f"{role}={name!r}"
+        return cls(name, *to_codes(column, described, ordered=role == "by"))
+
+    @classmethod
+    def cells(cls, parts: list[Labels]) -> Labels:
+        """Return the combinations that occur. A row that lacks any of its labels has no cell."""
+        if len(parts) == 1:
+            return parts[0]
+        complete = np.flatnonzero(np.logical_and.reduce([part.codes >= 0 for part in parts]))
+        cell = np.zeros(len(complete), dtype=np.intp)
+        for part in parts:
+            pairs = cell * len(part.levels) + part.codes[complete]
+            _, first, cell = np.unique(pairs, return_index=True, return_inverse=True)
+        codes, names = np.full(len(parts[0].codes), -1), [part.name for part in parts]
+        codes[complete] = cell
+        columns = [part.levels[part.codes[complete[first]]] for part in parts]
+        return cls("^".join(names), codes, pd.MultiIndex.from_arrays(columns, names=names))
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns from which new rows take these labels."""
+        is_cells = self.levels.nlevels > 1 and None not in self.levels.names
+        return list(map(str, self.levels.names)) if is_cells else [self.name]
 
     @classmethod
     def read_several(cls, table: Table, value: Any, role: str) -> list[Labels]:
@@ -53,18 +91,37 @@ class Labels:
         return Effect(self.name, self.take(rows).codes, totals / totals.sum())
 
     def read_new(self, table: Table) -> Floats:
-        """Return the levels of new rows: NaN where one is missing, and -1 without the column."""
-        if self.name not in table:
+        """Return the codes of new rows: NaN where a label is missing, and -1 without the column."""
+        if not all(name in table for name in self.columns):
             return np.full(len(table), -1.0)
-        new = Labels.read(table, self.name, "absorb")
-        places = self.levels.astype(object).get_indexer(new.levels.astype(object))
-        if np.any(places < 0):
-            unknown = new.levels[int(places.argmin())]
+        known, given = [], []
+        for k, name in enumerate(self.columns):
+            levels = self.levels.get_level_values(k) if len(self.columns) > 1 else self.levels
+            old = pd.Series(levels.to_numpy(dtype=object))
+            new = blanks_as_missing(table.column(name), "absorb")
+            if pd.api.types.infer_dtype(old) in _TIME_TYPES:
+                old = old.infer_objects()
+                old = tidy(old) if old.dtype == object else old
+                new = conform(new, old, name)
+            known.append(old.astype(object))
+            given.append(new.astype(object))
+        places = pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(given))
+        missing = np.logical_or.reduce([column.isna() for column in given])
+        unknown = np.flatnonzero((places < 0) & ~missing)
+        if len(unknown):
+            label = ", ".join(show(column.iloc[unknown[0]]) for column in given)
             raise ValueError(
-                f"The absorbed {self.name!r} has the value {show(unknown)}, which is not among the "
+                f"The absorbed {self.name!r} has the value {label}, which is not among the "
                 "levels of the fit. For the mean effect, leave out that column."
             )
-        return np.append(places, np.nan)[new.codes]
+        return np.where(missing, np.nan, places)
+
+
+def is_sequence(value: Any) -> bool:
+    """Tell whether an argument is of a type in which one may list columns."""
+    return (
+        isinstance(value, list | tuple | pd.Index | np.ndarray) and getattr(value, "ndim", 1) == 1
+    )
 
 
 def _listed(table: Table, value: Any, role: str) -> list[tuple[str, Any]]:
@@ -73,36 +130,34 @@ def _listed(table: Table, value: Any, role: str) -> list[tuple[str, Any]]:
         return []
     if isinstance(value, pd.DataFrame):
         value = [column for _, column in value.items()]
+    elif is_arrow_table(value):
+        # As an Index, a column keeps its name and is matched by position.
+        value = [pd.Index(column) for _, column in to_pandas(value).items()]
+    elif isinstance(value, pd.MultiIndex):
+        value = [value.get_level_values(k) for k in range(value.nlevels)]
     elif isinstance(value, np.ndarray) and value.ndim == 2:
         value = list(value.T)
-    elif not isinstance(value, list | tuple) or not _lists_columns(value, table):
+    elif not is_sequence(value) or not _lists_columns(value, table):
         value = [value]
     return [(role if len(value) == 1 else f"{role}{k + 1}", one) for k, one in enumerate(value)]
 
 
 def read_absorbed(table: Table, value: Any) -> tuple[list[Labels], dict[str, Any]]:
-    """Return the effects, and the values of those that are not columns of the data.
-
-    A Series such as age // 5 bears the name of a column that it is not, and so loses that name.
-    """
-    found, outside = [], {}
+    """Return the effects, and the values of those that are not columns of the data."""
+    effects, outside = [], {}
     for default, given in _listed(table, value, "absorb"):
-        one = Labels.read(table, given, "absorb", default)
-        if not isinstance(given, str) and one.name in table:
-            column = Labels.read(table, one.name, "absorb")
-            if not (column.levels.equals(one.levels) and np.array_equal(column.codes, one.codes)):
-                one = replace(one, name=default)
-        if one.name not in map(str, table.names) and not isinstance(given, str):
-            outside[one.name] = copy.copy(given)
-        found.append(one)
-    return found, outside
+        effects.append(Labels.read(table, given, "absorb", default))
+        if effects[-1].name not in map(str, table.names) and not isinstance(given, str):
+            outside[effects[-1].name] = copy.copy(given)
+    return effects, outside
 
 
-def _lists_columns(items: list[Any] | tuple[Any, ...], table: Table) -> bool:
+def _lists_columns(items: Any, table: Table) -> bool:
     """Tell a list of columns from a list that has a label for each row."""
     if len(items) == len(table.frame):
         return False
     are_arrays = [pd.api.types.is_list_like(item) for item in items]
     names = [item for item in items if isinstance(item, str)]
-    some_are_columns = not items or any(are_arrays) or any(name in table for name in names)
+    is_named = any(part.strip() in table for name in names for part in [name, *name.split("^")])
+    some_are_columns = any(are_arrays) or is_named
     return sum(are_arrays) + len(names) == len(items) and (some_are_columns or len(items) <= 2)

@@ -22,7 +22,7 @@ from lpinf.data.dataset import Dataset, Names
 from lpinf.data.design import Design, Values, levels_of
 from lpinf.data.expression import expression
 from lpinf.data.labels import look_alikes
-from lpinf.data.panels import Labels, read_absorbed
+from lpinf.data.panels import Labels, is_sequence, read_absorbed
 from lpinf.data.source import Source
 from lpinf.data.syntax import Side, parse_formula
 from lpinf.data.table import Table, name_of, regressors_of, words_in
@@ -48,7 +48,7 @@ class RowOptions:
 
     def column_names(self) -> set[str]:
         """Return all that may name a column."""
-        listed = (v for v in (self.cluster, self.absorb) if isinstance(v, list | tuple))
+        listed = (v for v in (self.cluster, self.absorb, self.by) if is_sequence(v))
         values = [
             *vars(self).values(),
             *(item for items in listed for item in items[:_MOST_LISTED]),
@@ -109,6 +109,12 @@ def read_formula(
     parsed = [expression(code) for code in curve + controls]
     names = {name for code in parsed for name in code.names}
     exact = names - {name for code in parsed for name in code.names if name != code.labels}
+    # In Q(name), a variable may hold the name of a column.
+    names |= (
+        {text for name in names if isinstance(text := namespace.get(name), str)}
+        if "Q()" in names
+        else set()
+    )
     reader = _Reader(Table(data, names | rows.column_names()), rows, namespace)
     table = reader.table
 
@@ -140,7 +146,7 @@ def read_arrays(endog: Any, exog: Any, rows: RowOptions) -> Dataset:
             "The first column of exog is a constant, but must be the variable to smooth over. "
             "Leave out add_constant: every local fit has its own intercept."
         )
-    y = name_of(endog, "y") or "y"
+    y = name_of(endog, "y")
     while y in regressors:
         y += "_"
     arrays = {y: as_series(endog, "endog") if isinstance(endog, pd.DataFrame) else endog}
@@ -173,7 +179,9 @@ class _Reader:
             table.narrow(weights != 0)
             self.weights, self.n_weightless = weights[weights != 0], len(weights) - len(table)
             self.present["weights"] = ~np.isnan(self.weights)
-        by = [] if options.by is None else [Labels.read(table, options.by, "by")]
+        by = Labels.read_several(table, options.by, "by")
+        if options.by is not None and not by:
+            raise ValueError("by is empty. Give it a column, or leave it out.")
         clusters = Labels.read_several(table, options.cluster, "cluster")
         absorbed, self.outside = read_absorbed(table, options.absorb)
         self.labels = {"by": by, "cluster": clusters, "absorb": absorbed}
@@ -237,8 +245,12 @@ class _Reader:
             y=response.name if response else "density",
             x=axis.name,
             controls=[],
-            weights=name_of(self.options.weights, "weights"),
-            by=name_of(self.options.by, "by"),
+            weights=None
+            if weights is None
+            else self.table.name_for(self.options.weights, "weights"),
+            by=[labels.name for labels in self.labels["by"]],
+            by_cuts_x=name_of(self.options.by, "") == axis.name
+            and self.labels["by"][0].levels.dtype.kind == "b",
         )
         absorbed = [one.take(order) for one in self.labels["absorb"]]
         data = Dataset(
@@ -268,10 +280,13 @@ class _Reader:
     def _look_alikes(self, controls: list[Factor]) -> dict[str, tuple[str, str]]:
         """Return a pair of labels that look alike, for each argument or control that has one."""
         texts = {
-            f"{role}=" + (repr(one.name) if len(columns) > 1 else ""): list(one.levels)
+            f"{role}=" + (repr(name) if len(columns) > 1 or len(one.columns) > 1 else ""): list(
+                levels
+            )
             for role, columns in self.labels.items()
             for one in columns
-            if one.levels.dtype.kind == "O"
+            for k, name in enumerate(one.columns)
+            if (levels := one.levels.unique(level=k)).dtype.kind == "O"
         }
         for name, column in (item for factor in controls for item in factor.inputs.items()):
             texts[f"The control {name!r}"] = distinct_values(column) if is_text(column) else []
@@ -279,7 +294,8 @@ class _Reader:
 
     def _groups(self, data: Dataset, values: Values, order: Ints) -> dict[Any, Dataset | None]:
         """Return each group's rows. Controls stay measured from the whole sample's means."""
-        codes, labels = self.labels["by"][0].codes, self.labels["by"][0].levels
+        by = Labels.cells(self.labels["by"])
+        codes, labels = by.codes, by.levels
         sizes = np.bincount(codes[codes >= 0])
         used = np.bincount(codes[order], minlength=len(labels))
         parts = np.split(np.argsort(codes[order], kind="stable"), np.cumsum(used)[:-1])

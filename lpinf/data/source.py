@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lpinf.data.axis import check_point_count
-from lpinf.data.table import Table, regressors_of
+from lpinf.data.columns import is_arrow, to_pandas
+from lpinf.data.table import Table, is_arrow_table, regressors_of
 
 
 @dataclass(frozen=True)
@@ -22,29 +23,46 @@ class Source:
     outside: dict[str, Any]
     is_exog: bool
 
-    def table(self, new: Any, of_x: list[str], needed: list[str]) -> Table | None:
-        """Return new rows as a table, or None if they are bare values of x."""
+    def table(self, new: Any, of_x: list[str], needed: list[str], ids: list[str]) -> Table | None:
+        """Return new rows as a table, or None if they are bare values of x.
+
+        Parameters
+        ----------
+        new
+            The argument of `predict`.
+        of_x, needed, ids
+            The names of the columns behind x, behind x and the controls, and behind ``absorb=``.
+        """
+        # Rows with no other columns than these ask for the mean of whatever they leave out.
+        expected = {*needed, *(ids if isinstance(new, Mapping) else [])}
+        if is_arrow(new) and not is_arrow_table(new) and [to_pandas(new).name] == of_x:
+            new = to_pandas(new)
         if isinstance(new, pd.Series):
             new = self._row_or_column(new, of_x, needed)
         elif isinstance(new, list) and new and all(isinstance(row, Mapping) for row in new):
             new = pd.DataFrame(new)
-        elif self.is_exog and not isinstance(new, Mapping):
+        elif self.is_exog and not isinstance(new, Mapping) and not is_arrow_table(new):
             new = _as_exog(new, needed)
         if isinstance(new, Mapping):
             new = {key: v if pd.api.types.is_list_like(v) else [v] for key, v in new.items()}
         elif not hasattr(new, "columns") and not (isinstance(new, np.ndarray) and new.dtype.names):
             return None
-        table = Table(new, needed, "new")
+        table = Table(new, needed + ids, "new")
         check_point_count(table.index, "new")
-        lacking = {name: v for name, v in self.outside.items() if name not in table}
-        if lacking and not set(map(str, table.names)) <= {*needed}:
+        added = {
+            str(name): table.index.get_level_values(k)
+            for k, name in enumerate(table.index.names)
+            if name in needed + ids and str(name) not in table
+        }
+        lacking = {k: v for k, v in self.outside.items() if k not in table and k not in added}
+        if lacking and not set(map(str, table.names)) <= expected:
             if not table.index.equals(self.index):
                 raise ValueError(
                     f"The fit took {next(iter(lacking))!r} from outside the data, so it has no "
                     "value in new rows. Give new a column of that name."
                 )
-            return Table(table.frame.assign(**lacking), needed)
-        return table
+            added |= lacking
+        return Table(table.frame.assign(**added), needed) if added else table
 
     def _row_or_column(self, new: pd.Series[Any], of_x: list[str], needed: list[str]) -> Any:
         has_names = new.index.dtype.kind == "O" or len(new) == len(self.columns) - self.is_exog > 1

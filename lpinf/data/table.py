@@ -12,26 +12,42 @@ import pandas as pd
 
 from lpinf._checks import closest, show
 from lpinf._types import Ints, Mask
-from lpinf.data.columns import as_series, looks_numeric, refuse_text, tidy, to_pandas, widen
+from lpinf.data.columns import (
+    as_series,
+    is_arrow,
+    looks_numeric,
+    pandas_metadata,
+    refuse_text,
+    tidy,
+    to_pandas,
+    widen,
+)
+from lpinf.data.values import Value
 
 
 class Table:
     """Read-only access to the chosen rows of a DataFrame, a mapping of arrays, or an Arrow table.
 
-    Entries of a mapping that are not `mentioned` may be anything.
+    Of a mapping or an Arrow table only the `mentioned` columns are read, so the others may hold
+    anything.
     """
 
     def __init__(self, data: Any, mentioned: Collection[str], argument: str = "data") -> None:
-        data = to_pandas(data)
         if isinstance(data, np.ndarray) and data.dtype.names:
             data = {name: data[name] for name in data.dtype.names}
-        if not isinstance(data, pd.DataFrame | Mapping):
+        self._given = data = data if is_arrow_table(data) else to_pandas(data)
+        if is_arrow_table(data):
+            names, data = _arrow_frame(data, mentioned)
+        elif isinstance(data, Mapping):
+            names = list(data)
+            data = _frame({key: data[key] for key in data if _spellings(key) & set(mentioned)})
+        elif isinstance(data, pd.DataFrame):
+            names = list(data.columns)
+        else:
             raise TypeError(
                 f"{argument} must be a DataFrame or a mapping of arrays; got {show(data)}."
             )
-        self.names: list[Any] = list(data.keys())
-        if isinstance(data, Mapping):
-            data = _frame({key: data[key] for key in data if _spellings(key) & set(mentioned)})
+        self.names: list[Any] = names
         self.frame: pd.DataFrame = data
         self.index: pd.Index[Any] = data.index
         self._chosen: Ints | None = None
@@ -105,11 +121,23 @@ class Table:
         column = as_series(value, role)
         is_short = 0 < len(column) < len(self.frame)
         if is_short and all(isinstance(item, str) and item in self for item in column):
-            raise ValueError(
-                f"{role} takes one column, not the list {list(column)}. For their "
-                f"combinations, pass data.groupby({list(column)}).ngroup()."
-            )
+            raise ValueError(f"{role} takes one column, not the list {list(column)}.")
         return self.match(column, isinstance(value, pd.Series | pd.DataFrame), role)
+
+    def name_for(self, value: Any, default: str) -> str:
+        """Return the name to print for an argument that `aligned` takes.
+
+        A Series such as age // 5 bears the name of a column that it is not, and loses that name.
+        """
+        name = name_of(value, default)
+        if isinstance(value, str) or name not in map(str, self.names):
+            return name
+        try:
+            column = self.aligned(name if name in self else self._given[self._key(name)], name)
+            is_column = Value.of(column).agrees(Value.of(self.aligned(value, name)))
+        except (ValueError, NotImplementedError):
+            is_column = False
+        return name if is_column else default
 
     def match(self, values: Any, labelled: bool, role: str | None = None) -> Any:
         """Return the chosen rows of an argument or, with no `role`, of a term's result."""
@@ -173,14 +201,14 @@ class Table:
 
 def words_in(text: str) -> set[str]:
     """Return all that may name a column in an argument or a query."""
-    return {text, *re.findall(r"\w+", text), *text.split("`")}
+    return {text, *re.findall(r"\w+", text), *text.split("`"), *map(str.strip, text.split("^"))}
 
 
-def name_of(value: Any, default: str) -> str | None:
+def name_of(value: Any, default: str) -> str:
     """Return the name of an argument that is a column's name, a Series or an array."""
-    if value is None or isinstance(value, str):
+    if isinstance(value, str):
         return value
-    name = getattr(value, "name", None)
+    name = None if hasattr(value, "columns") else getattr(value, "name", None)
     return default if name is None or name == "" else str(name)
 
 
@@ -188,7 +216,7 @@ def regressors_of(exog: Any) -> dict[str, Any]:
     """Return the columns of `exog`, each under a name of its own."""
     if not hasattr(exog, "columns"):
         if np.ndim(exog) != 2:
-            return {name_of(exog, "x") or "x": exog}
+            return {name_of(exog, "x"): exog}
         return {f"z{k}" if k else "x": column for k, column in enumerate(np.asanyarray(exog).T)}
     columns: dict[str, Any] = {}
     for key, column in to_pandas(exog).items():
@@ -202,6 +230,24 @@ def regressors_of(exog: Any) -> dict[str, Any]:
 def _spellings(key: object) -> set[str]:
     """Return the names by which code may call a column: Python folds a micro sign into a mu."""
     return {str(key), unicodedata.normalize("NFKC", str(key))}
+
+
+def is_arrow_table(data: Any) -> bool:
+    """Tell whether this is a table of pyarrow or polars."""
+    return is_arrow(data) and hasattr(data, "columns")
+
+
+def _arrow_frame(data: Any, mentioned: Collection[str]) -> tuple[list[str], pd.DataFrame]:
+    """Return the names of all columns of a pyarrow or polars table, and the mentioned columns."""
+    is_polars = not hasattr(data, "column_names")
+    names = data.columns if is_polars else data.column_names
+    index = pandas_metadata(data).get("index_columns", [])
+    places = [k for k, name in enumerate(names) if name in index or _spellings(name) & {*mentioned}]
+    if places:
+        frame = to_pandas(data[:, places] if is_polars else data.select(places))
+    else:
+        frame = pd.DataFrame(index=range(len(data))) if is_polars else to_pandas(data.select([]))
+    return [name for name in names if name not in index], frame.rename(columns=str)
 
 
 def _frame(arrays: Mapping[str, Any]) -> pd.DataFrame:

@@ -6,8 +6,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-import numpy as np
-
 from lpinf._types import Floats
 from lpinf.bandwidth.problem import Selector
 from lpinf.bandwidth.selectors import resolve_selector, wants_all
@@ -21,9 +19,6 @@ from lpinf.report.notes import selection_notes, warn
 from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.sample import Sample
-
-# So many ranges from the data, the distances to different rows begin to round alike.
-_FARTHEST_POINT = 1e6
 
 
 @dataclass(frozen=True)
@@ -57,14 +52,10 @@ class Model(ABC):
 
     def points(self, options: FitOptions, samples: list[Sample]) -> Floats:
         """Return the user's evaluation points, or the default ones."""
-        points, whole = options.given_points(self.data.axis), self.data.sample
+        points = options.given_points(self.data.axis)
         if points is None:
             return self.grid(samples, options)
-        if np.abs(points - whole.x[0]).max() > _FARTHEST_POINT * whole.range:
-            raise ValueError(
-                f"eval has a point more than {_FARTHEST_POINT:,.0f} times the range of "
-                f"{self.data.names.x} away from the data, which is the limit. Check its units."
-            )
+        self.data.check_distance(points, "eval")
         return points
 
     def prepare(self, options: FitOptions, n_points: int) -> tuple[Description, Selector]:

@@ -34,7 +34,7 @@ def results_of(
 ) -> R | GroupedResults[R]:
     """Return results of the given kind, or one for each group if the data have groups."""
     by = model.data.names.by
-    if by is None:
+    if not by:
         if executor is not None:
             raise ValueError("executor runs the groups of by=, which was not given. Leave it out.")
         fit = model.fit(options)
@@ -43,20 +43,23 @@ def results_of(
     fits, left_out = _fit_groups(model, options, executor)
     notes = _group_notes(model.data, left_out)
     warn(notes + merge_notes((str(fit.about.label), fit_notes(fit)) for fit in fits.values()))
-    return GroupedResults(fits, kind, by, model.data.n_dropped, left_out, notes)
+    return GroupedResults(fits, kind, ", ".join(by), model.data.n_dropped, left_out, notes)
 
 
-def _label(by: str | None, group: Any) -> str:
+def _label(by: list[str], group: Any) -> str:
+    """Return a text such as "sex = F, region = 2"."""
     # Codes that were read as floats, such as Stata's, are shown as they were typed.
-    return f"{by} = {int(group) if isinstance(group, float) and group.is_integer() else group}"
+    return ", ".join(
+        f"{name} = {int(value) if isinstance(value, float) and value.is_integer() else value}"
+        for name, value in zip(by, group if len(by) > 1 else [group], strict=True)
+    )
 
 
 def _fit_label(data: Dataset, group: Any, whole: Dataset) -> str:
-    """Name a side of a cutoff by its range: by=df.x > 0 bears the name of x, which is not True."""
-    by = data.names.by
-    if by != data.names.x or not isinstance(group, bool | np.bool_):
-        return _label(by, group)
-    return "{} from {} to {}".format(by, *rough_labels(whole, data.sample.x[[0, -1]]))
+    """Return a group's label, which for a side of a cutoff in x is its range."""
+    if not data.names.by_cuts_x:
+        return _label(data.names.by, group)
+    return "{} from {} to {}".format(data.names.x, *rough_labels(whole, data.sample.x[[0, -1]]))
 
 
 def _reach(group: Sample, whole: Sample) -> tuple[float, float]:
@@ -136,6 +139,8 @@ def _group_notes(data: Dataset, left_out: dict[Any, str]) -> list[Note]:
     return notes
 
 
-def _listed(by: str | None, groups: list[Any]) -> str:
-    text = ", ".join(_label(by, group) for group in groups[:_NAMES_SHOWN])
+def _listed(by: list[str], groups: list[Any]) -> str:
+    text = ("; " if len(by) > 1 else ", ").join(
+        _label(by, group) for group in groups[:_NAMES_SHOWN]
+    )
     return text if len(groups) <= _NAMES_SHOWN else f"{text} and {len(groups) - _NAMES_SHOWN} more"
