@@ -39,19 +39,19 @@ def levels_of(factor: Factor, value: Value, rows: Mask) -> list[Any] | None:
             )
         if column.dtype.kind in "iufc":
             return None
-    found = to_codes(column[rows], f"The control {name!r}", ordered=True)[1]
+    observed = to_codes(column[rows], f"The control {name!r}", ordered=True)[1]
     contrast, stated = value.coding or (None, None)
     if stated is not None:
-        taken = [level for level in stated if level in found.tolist()]
+        taken = [level for level in stated if level in observed.tolist()]
         # A contrast may count on every level that was stated.
         return taken if taken and contrast is None else list(stated)
     # Missing dates or text turn the whole numbers that are made from them into floats.
     inputs = factor.inputs.values()
-    from_holes = all(c.dtype.kind in "MmO" for c in inputs) and any(c.hasnans for c in inputs)
-    if isinstance(factor, Computed) and from_holes and found.dtype.kind == "f":
-        return [int(level) if level.is_integer() else level for level in found]
+    from_missing = all(c.dtype.kind in "MmO" for c in inputs) and any(c.hasnans for c in inputs)
+    if isinstance(factor, Computed) and from_missing and observed.dtype.kind == "f":
+        return [int(level) if level.is_integer() else level for level in observed]
     # As in patsy, whose names for the levels of an array are those of numpy's numbers.
-    return list(found.to_numpy() if value.is_array and column.dtype.kind in "iuf" else found)
+    return list(observed.to_numpy() if value.is_array and column.dtype.kind in "iuf" else observed)
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,9 @@ class Design:
         return self if levels == self.levels else replace(self, levels=levels, lacks_levels=True)
 
     def _codes(self, code: str, value: Value) -> Ints:
-        codes, found = to_codes(value.data, f"The control {code!r}", ordered=False)
+        codes, observed = to_codes(value.data, f"The control {code!r}", ordered=False)
         place = {level: k for k, level in enumerate(self.levels[code])}
-        return np.array([place.get(level, -1) for level in found], dtype=int)[codes]
+        return np.array([place.get(level, -1) for level in observed], dtype=int)[codes]
 
     def columns(
         self, values: Values, strict: bool = True
@@ -126,8 +126,8 @@ class Design:
             for code in unknown.keys() & factors:
                 matrix[unknown[code], columns] = np.nan
         names = [name for name, kept in zip(info.column_names, keep, strict=True) if kept]
-        shown = [self.factors[name].name if name in self.factors else name for name in names]
-        return np.asarray(matrix)[:, keep], shown, dummies
+        labels = [self.factors[name].name if name in self.factors else name for name in names]
+        return np.asarray(matrix)[:, keep], labels, dummies
 
     def _build(self, data: dict[str, Any], values: Values) -> Any:
         terms = [(), (self.smoothed.code,), *self.terms]

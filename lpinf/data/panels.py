@@ -72,7 +72,7 @@ class Labels:
     @classmethod
     def read_several(cls, table: Table, value: Any, role: str) -> list[Labels]:
         """Read none, one, or several: a list of them, or the columns of a table."""
-        return [cls.read(table, one, role, name) for name, one in _listed(table, value, role)]
+        return [cls.read(table, ids, role, name) for name, ids in _listed(table, value, role)]
 
     def take(self, rows: Ints | slice) -> Labels:
         """Return some rows, none of them missing, with just the levels that they have."""
@@ -139,7 +139,7 @@ def _listed(table: Table, value: Any, role: str) -> list[tuple[str, Any]]:
         value = list(value.T)
     elif not is_sequence(value) or not _lists_columns(value, table):
         value = [value]
-    return [(role if len(value) == 1 else f"{role}{k + 1}", one) for k, one in enumerate(value)]
+    return [(role if len(value) == 1 else f"{role}{k + 1}", ids) for k, ids in enumerate(value)]
 
 
 def read_absorbed(table: Table, value: Any) -> tuple[list[Labels], dict[str, Any]]:

@@ -191,8 +191,8 @@ class _Reader:
                 "that lie within others, give the larger alone."
             )
         for role, columns in self.labels.items():
-            for one in columns:
-                self.present[role if len(columns) == 1 else f"{role}={one.name!r}"] = one.codes >= 0
+            for ids in columns:
+                self.present[role if len(columns) == 1 else f"{role}={ids.name!r}"] = ids.codes >= 0
 
     def _complete(self) -> Mask:
         """Return the rows that have every value so far, or refuse."""
@@ -238,9 +238,9 @@ class _Reader:
             y = Axis(response.name).of_value(values[response.code], name).take(order)
             _check_finite(y, f"The term {response.name!r}")
         weights = None if self.weights is None else self.weights[order]
-        clusters = [one.take(order) for one in self.labels["cluster"]]
+        clusters = [ids.take(order) for ids in self.labels["cluster"]]
         sample = _sample(x, y, weights, clusters)
-        levels = {f.code: found for f in controls if (found := levels_of(f, values[f.code], keep))}
+        levels = {f.code: taken for f in controls if (taken := levels_of(f, values[f.code], keep))}
         names = Names(
             y=response.name if response else "density",
             x=axis.name,
@@ -252,14 +252,14 @@ class _Reader:
             by_cuts_x=name_of(self.options.by, "") == axis.name
             and self.labels["by"][0].levels.dtype.kind == "b",
         )
-        absorbed = [one.take(order) for one in self.labels["absorb"]]
+        absorbed = [ids.take(order) for ids in self.labels["absorb"]]
         data = Dataset(
             sample=sample,
             axis=axis,
             names=names,
             clusters=clusters,
             absorbed=absorbed,
-            effects=[one.effect(sample.row_weights, slice(None)) for one in absorbed],
+            effects=[ids.effect(sample.row_weights, slice(None)) for ids in absorbed],
             design=Design(smoothed, factors, terms, levels),
             source=source,
             positions=self.table.places(order),
@@ -280,17 +280,17 @@ class _Reader:
     def _look_alikes(self, controls: list[Factor]) -> dict[str, tuple[str, str]]:
         """Return a pair of labels that look alike, for each argument or control that has one."""
         texts = {
-            f"{role}=" + (repr(name) if len(columns) > 1 or len(one.columns) > 1 else ""): list(
+            f"{role}=" + (repr(name) if len(columns) > 1 or len(ids.columns) > 1 else ""): list(
                 levels
             )
             for role, columns in self.labels.items()
-            for one in columns
-            for k, name in enumerate(one.columns)
-            if (levels := one.levels.unique(level=k)).dtype.kind == "O"
+            for ids in columns
+            for k, name in enumerate(ids.columns)
+            if (levels := ids.levels.unique(level=k)).dtype.kind == "O"
         }
         for name, column in (item for factor in controls for item in factor.inputs.items()):
             texts[f"The control {name!r}"] = distinct_values(column) if is_text(column) else []
-        return {name: pair for name, found in texts.items() if (pair := look_alikes(found))}
+        return {name: pair for name, labels in texts.items() if (pair := look_alikes(labels))}
 
     def _groups(self, data: Dataset, values: Values, order: Ints) -> dict[Any, Dataset | None]:
         """Return each group's rows. Controls stay measured from the whole sample's means."""
@@ -309,9 +309,9 @@ class _Reader:
                 whole,
                 sample=data.sample.take(rows),
                 controls=None if whole.controls is None else whole.controls[rows],
-                clusters=[one.take(rows) for one in data.clusters],
-                absorbed=[one.take(rows) for one in data.absorbed],
-                effects=[one.effect(data.sample.row_weights, rows) for one in data.absorbed],
+                clusters=[ids.take(rows) for ids in data.clusters],
+                absorbed=[ids.take(rows) for ids in data.absorbed],
+                effects=[ids.effect(data.sample.row_weights, rows) for ids in data.absorbed],
                 positions=data.positions[rows],
                 n_dropped=int(size) - len(rows),
                 n_weightless=0,
@@ -323,7 +323,7 @@ def _sample(x: Floats, y: Floats | None, weights: Floats | None, clusters: list[
     """Build the sample, with the kind of cluster of which there are fewer first."""
     if not clusters:
         return Sample.from_sorted(x, y, weights)
-    fewer, *others = sorted(clusters, key=lambda one: len(one.levels))
+    fewer, *others = sorted(clusters, key=lambda ids: len(ids.levels))
     second = others[0].codes if others else None
     return Sample.from_sorted(x, y, weights, fewer.codes, len(fewer.levels), second)
 
