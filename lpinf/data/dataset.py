@@ -76,7 +76,7 @@ class Dataset:
     controls: Floats | None = None
     control_means: Floats | None = None
     groups: dict[Any, Dataset | None] = field(default_factory=dict)
-    # For a group, the range of x with the step to where the next group begins, as at a cutoff.
+    # For a group, its range of x, extended to where an adjacent group begins, as at a cutoff.
     reach: tuple[float, float] | None = None
 
     @property
@@ -100,7 +100,7 @@ class Dataset:
         return np.empty((self.sample.n, 0)) if self.controls is None else self.controls
 
     def offsets(self) -> Floats | None:
-        """Return each row's controls, and then its level of each absorbed effect."""
+        """Return each row's controls and then its effects' codes, as (n_rows, n_columns)."""
         codes = (effect.codes for effect in self.effects)
         return np.column_stack([self.columns, *codes]) if self.has_linear_part else None
 

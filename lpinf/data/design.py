@@ -22,7 +22,10 @@ Values = dict[str, Value]
 
 
 def levels_of(factor: Factor, value: Value, rows: Mask) -> list[Any] | None:
-    """Return the levels that a control takes, or None if it is a number."""
+    """Return the levels that a control takes in `rows`, or None if it is numeric.
+
+    The levels are in the order that C() states, or else sorted, so the first is the reference.
+    """
     column, name = value.data, factor.name
     if column.ndim == 2:
         return None
@@ -56,9 +59,21 @@ def levels_of(factor: Factor, value: Value, rows: Mask) -> list[Any] | None:
 
 @dataclass(frozen=True)
 class Design:
-    """The factors after ~, by their code, and the levels of those that are not numbers.
+    """The right side of a formula.
 
-    x is among them, since patsy codes x:C(g) by whether x stands alone too.
+    Attributes
+    ----------
+    smoothed
+        The factor x.
+    factors
+        Every factor, by its code. They include x, since patsy's coding of x:C(g) depends on
+        whether x is also a term by itself.
+    terms
+        For each control term, the codes of the factors that it multiplies.
+    levels
+        The levels of each categorical factor, by its code.
+    lacks_levels
+        Whether this is the design of a group that takes only some of the whole sample's levels.
     """
 
     smoothed: Factor
@@ -96,9 +111,21 @@ class Design:
     def columns(
         self, values: Values, strict: bool = True
     ) -> tuple[Floats, list[str], dict[str, str]]:
-        """Return the controls in complete rows, their names, and the term of each among dummies.
+        """Return the controls' columns of the design matrix, without the intercept and x.
 
-        A level that the design lacks is refused or, if not `strict`, gives NaN.
+        Parameters
+        ----------
+        values
+            Each factor's value in n_rows complete rows, by its code.
+        strict
+            Whether to refuse a level that the design lacks. If not, its dummies are NaN.
+
+        Returns
+        -------
+        controls : (n_rows, n_controls)
+        names : (n_controls,)
+        dummies
+            For each column that is one of several dummies, the name of its term.
         """
         data: dict[str, Any] = {}
         unknown = {}

@@ -71,7 +71,7 @@ class Labels:
 
     @classmethod
     def read_several(cls, table: Table, value: Any, role: str) -> list[Labels]:
-        """Read none, one, or several: a list of them, or the columns of a table."""
+        """Read an argument that is None, one column, a list of columns, a table or a MultiIndex."""
         return [cls.read(table, ids, role, name) for name, ids in _listed(table, value, role)]
 
     def take(self, rows: Ints | slice) -> Labels:
@@ -83,9 +83,16 @@ class Labels:
         return Labels(self.name, (np.cumsum(present) - 1)[codes], self.levels[present])
 
     def effect(self, weights: Floats, rows: Ints | slice) -> Effect:
-        """Return the effect in some rows, with the shares that its levels have among all rows.
+        """Return the fixed effect in some rows, with its levels' shares of the whole sample.
 
-        The curves of groups are then at the same mean effect, as far as they have the same levels.
+        The curves of groups that have the same levels are then at the same mean effect.
+
+        Parameters
+        ----------
+        weights : (n_rows,)
+            The weights of the whole sample.
+        rows
+            The rows of one group, or all rows.
         """
         totals = np.bincount(self.codes, weights)[np.flatnonzero(np.bincount(self.codes[rows]))]
         return Effect(self.name, self.take(rows).codes, totals / totals.sum())

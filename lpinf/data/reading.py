@@ -1,4 +1,4 @@
-"""Columns become one clean, sorted sample, here and nowhere else.
+"""Turning a formula or arrays into a sample of complete rows, sorted by x.
 
 A term has the value that it would have as a column computed on the caller's own frame, after
 `subset`. Then the rows that lack a value are dropped, once.
@@ -37,7 +37,7 @@ _MOST_LISTED = 20
 
 @dataclass(frozen=True)
 class RowOptions:
-    """The arguments that say which rows count, and how."""
+    """The arguments of `lprobust` that select, weight or group the rows, as the user gave them."""
 
     weights: Any = None
     cluster: Any = None
@@ -47,7 +47,7 @@ class RowOptions:
     absorb: Any = None
 
     def column_names(self) -> set[str]:
-        """Return all that may name a column."""
+        """Return every word in the arguments that may be the name of a column."""
         listed = (v for v in (self.cluster, self.absorb, self.by) if is_sequence(v))
         values = [
             *vars(self).values(),
@@ -102,7 +102,19 @@ def _read_weights(table: Table, value: Any) -> Floats:
 def read_formula(
     formula: Any, data: Any, rows: RowOptions, namespace: Mapping[str, Any], density: bool = False
 ) -> Dataset:
-    """Build the dataset of a formula."""
+    """Build the dataset of a formula.
+
+    Parameters
+    ----------
+    formula, data
+        As in `lprobust`.
+    rows
+        The weights, clusters, subset, groups and absorbed effects.
+    namespace
+        The caller's variables, for names in the formula that are not columns.
+    density
+        Whether the formula is one variable with no response.
+    """
     syntax = parse_formula(formula, data, density)
     curve = [code for code in (syntax.response, syntax.smoothed) if code]
     controls = list(dict.fromkeys(code for term in syntax.controls for code in term))
@@ -134,7 +146,17 @@ def read_formula(
 
 
 def read_arrays(endog: Any, exog: Any, rows: RowOptions) -> Dataset:
-    """Build the dataset of arrays; columns of `exog` after the first are controls."""
+    """Build the dataset of arrays.
+
+    Parameters
+    ----------
+    endog : (n_rows,)
+        The response.
+    exog : (n_rows,) or (n_rows, 1 + n_controls)
+        The variable to smooth over, and then any controls.
+    rows
+        The weights, clusters and absorbed effects.
+    """
     if isinstance(endog, str):
         raise TypeError("endog must be an array. For a formula, use from_formula('y ~ x', data).")
     regressors = regressors_of(exog)
@@ -161,7 +183,7 @@ def read_arrays(endog: Any, exog: Any, rows: RowOptions) -> Dataset:
 
 
 class _Reader:
-    """The rows that `subset` and `weights` leave, with their weights and labels."""
+    """The rows in `subset` whose weight is not 0, with their weights, clusters, groups and ids."""
 
     def __init__(self, table: Table, options: RowOptions, namespace: Mapping[str, Any]) -> None:
         self.on_missing = _checks.choice("missing", options.missing, ("drop", "raise"))
@@ -172,7 +194,7 @@ class _Reader:
             table.narrow(table.select(options.subset, namespace))
             if not len(table):
                 raise ValueError(f"No rows are left: subset keeps 0 of the {len(table.frame):,}.")
-        # Which rows have each argument and each factor.
+        # For each argument and each factor, the rows in which it is not missing.
         self.present: dict[str, Mask] = {}
         if options.weights is not None:
             weights = _read_weights(table, options.weights)
@@ -195,7 +217,7 @@ class _Reader:
                 self.present[role if len(columns) == 1 else f"{role}={ids.name!r}"] = ids.codes >= 0
 
     def _complete(self) -> Mask:
-        """Return the rows that have every value so far, or refuse."""
+        """Return the complete rows. Refuse if there are none, or if missing="raise" applies."""
         lacking = {name: where for name, where in self.present.items() if not where.all()}
         complete: Mask = np.logical_and.reduce([np.ones(len(self.table), bool), *lacking.values()])
         if lacking and (self.on_missing == "raise" or not complete.any()):
@@ -207,7 +229,7 @@ class _Reader:
         return complete
 
     def _evaluate(self, curve: list[Factor], controls: list[Factor]) -> Values:
-        """Evaluate every factor. Transforms such as center do not learn from rows with holes."""
+        """Evaluate every factor. Transforms such as center learn only from complete rows."""
         rows = np.logical_and.reduce([np.ones(len(self.table), bool), *self.present.values()])
         values = {factor.code: factor.fit(self.table, rows) for factor in curve + controls}
         if any(factor.is_stateful for factor in curve + controls):
@@ -320,7 +342,7 @@ class _Reader:
 
 
 def _sample(x: Floats, y: Floats | None, weights: Floats | None, clusters: list[Labels]) -> Sample:
-    """Build the sample, with the kind of cluster of which there are fewer first."""
+    """Build the sample. Of two cluster variables, the one with fewer clusters comes first."""
     if not clusters:
         return Sample.from_sorted(x, y, weights)
     fewer, *others = sorted(clusters, key=lambda ids: len(ids.levels))
@@ -329,7 +351,7 @@ def _sample(x: Floats, y: Floats | None, weights: Floats | None, clusters: list[
 
 
 def _with_controls(data: Dataset, design: Design, values: Values) -> Dataset:
-    """Add the controls, measured from their means over the rows that have the design's levels."""
+    """Add the controls, centered at their means over the rows that have the design's levels."""
     controls, names, dummies = design.columns(values, strict=not design.lacks_levels)
     named = replace(data.names, controls=names, dummies=dummies)
     data = replace(data, design=design, names=named, controls=None)
