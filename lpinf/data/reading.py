@@ -301,15 +301,14 @@ class _Reader:
 
     def _look_alikes(self, controls: list[Factor]) -> dict[str, tuple[str, str]]:
         """Return a pair of labels that look alike, for each argument or control that has one."""
-        texts = {
-            f"{role}=" + (repr(name) if len(columns) > 1 or len(ids.columns) > 1 else ""): list(
-                levels
-            )
-            for role, columns in self.labels.items()
-            for ids in columns
-            for k, name in enumerate(ids.columns)
-            if (levels := ids.levels.unique(level=k)).dtype.kind == "O"
-        }
+        texts = {}
+        for role, columns in self.labels.items():
+            parts = [(name, ids, k) for ids in columns for k, name in enumerate(ids.columns)]
+            for name, ids, k in parts:
+                argument = f"{role}={name!r}" if len(parts) > 1 else f"{role}="
+                texts[argument] = (
+                    ids.levels.unique(k).tolist() if ids.levels.dtype.kind == "O" else []
+                )
         for name, column in (item for factor in controls for item in factor.inputs.items()):
             texts[f"The control {name!r}"] = distinct_values(column) if is_text(column) else []
         return {name: pair for name, labels in texts.items() if (pair := look_alikes(labels))}
