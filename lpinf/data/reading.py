@@ -115,9 +115,9 @@ def read_formula(
     density
         Whether the formula is one variable with no response.
     """
-    syntax = parse_formula(formula, data, density)
-    curve = [code for code in (syntax.response, syntax.smoothed) if code]
-    controls = list(dict.fromkeys(code for term in syntax.controls for code in term))
+    y, x, terms = parse_formula(formula, data, density)
+    curve = [code for code in (y, x) if code]
+    controls = list(dict.fromkeys(code for term in terms for code in term))
     parsed = [expression(code) for code in curve + controls]
     names = {name for code in parsed for name in code.names}
     exact = names - {name for code in parsed for name in code.names if name != code.labels}
@@ -136,13 +136,13 @@ def read_formula(
             return Computed(code, table, namespace, is_control, exact)
         return Factor(code, name, {name: table.find(name, namespace, required=True)}, is_control)
 
-    response = factor(syntax.response) if syntax.response else None
-    factors = {code: factor(code) for code in dict.fromkeys([syntax.smoothed, *controls])}
+    response = factor(y) if y else None
+    factors = {code: factor(code) for code in dict.fromkeys([x, *controls])}
     inputs = [name for factor in factors.values() for name in factor.inputs]
     outside = {name: copy.copy(namespace[name]) for name in inputs if name not in table}
     outside |= reader.outside
     source = Source(list(map(str, table.names)), table.frame.index, outside, is_exog=False)
-    return reader.dataset(response, factors, syntax.controls, source)
+    return reader.dataset(response, factors, terms, source)
 
 
 def read_arrays(endog: Any, exog: Any, rows: RowOptions) -> Dataset:

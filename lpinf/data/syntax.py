@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -19,15 +18,6 @@ _POWER_HINT = (
     "variable, write I(z**2)."
 )
 Side = list[tuple[str, ...]]
-
-
-@dataclass(frozen=True)
-class Syntax:
-    """The code of a formula's response, its smoothed variable, and its controls' factors."""
-
-    response: str | None
-    smoothed: str
-    controls: Side
 
 
 def _nodes(node: Any) -> Iterator[Any]:
@@ -82,8 +72,18 @@ def _sides(text: str) -> tuple[Side, Side]:
     return left, right
 
 
-def parse_formula(formula: Any, data: Any, density: bool) -> Syntax:
-    """Split a formula into its parts."""
+def parse_formula(formula: Any, data: Any, density: bool) -> tuple[str | None, str, Side]:
+    """Split a formula into the code of its parts.
+
+    Returns
+    -------
+    response
+        None for a density.
+    smoothed
+        The first term after ``~``.
+    controls
+        For each further term, the factors that it multiplies.
+    """
     call = "kdrobust('x', data)" if density else "lprobust('y ~ x', data)"
     if not isinstance(formula, str):
         if isinstance(data, str):
@@ -108,4 +108,4 @@ def parse_formula(formula: Any, data: Any, density: bool) -> Syntax:
             f"The first term after ~ is the one variable to smooth over; got the interaction "
             f"{':'.join(right[0])!r}. For a product write I(a * b); for a curve per group use by=."
         )
-    return Syntax(left[0][0] if left else None, right[0][0], right[1:])
+    return left[0][0] if left else None, right[0][0], right[1:]
