@@ -8,13 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy.builtins
 
 from lpinf._types import Ints, Mask
 from lpinf.data.columns import as_series, tidy
 from lpinf.data.expression import Columns, Expression, Steps
-
-_CATEGORIES = type(patsy.builtins.C([]))
 
 
 @dataclass(frozen=True)
@@ -48,6 +45,13 @@ class Value:
             size = np.abs(one[np.isfinite(one)]).max(initial=0)
             return np.allclose(one, two, rtol=0, atol=1e-11 * size)
         return not len(one) or np.array_equal(one.astype(object), two.astype(object))
+
+
+def _split_coding(result: Any) -> tuple[Any, Any]:
+    """Return a term's data and, if C() marked it as categorical, its contrast and levels."""
+    if isinstance(result, pd.Series | pd.DataFrame) or not hasattr(result, "contrast"):
+        return result, None
+    return result.data, (result.contrast, result.levels)
 
 
 def _spread(part: Any, rows: Mask, index: pd.Index[Any]) -> Any:
@@ -114,9 +118,7 @@ class Run:
 
     def _once(self, columns: Columns) -> tuple[Value, Steps]:
         result, steps, learnt = self._call(columns)
-        coding = None
-        if isinstance(result, _CATEGORIES):
-            result, coding = result.data, (result.contrast, result.levels)
+        result, coding = _split_coding(result)
         labelled = isinstance(result, pd.Series | pd.DataFrame)
         is_matrix = np.ndim(result) == 2 and np.shape(result)[1] > 1
         data = pd.DataFrame(result) if is_matrix else as_series(result, "It")
@@ -137,7 +139,7 @@ class Run:
         if outside or not columns or not data.index.equals(count):
             return True
         again = self._call({name: c.set_axis(count + len(count)) for name, c in columns.items()})[0]
-        return not (again.data if isinstance(again, _CATEGORIES) else again).index.equals(count)
+        return not _split_coding(again)[0].index.equals(count)
 
     def _call(self, columns: Columns) -> tuple[Any, Steps, list[Any]]:
         learnt: list[Any] = []
