@@ -44,7 +44,8 @@ class Value:
         if one.shape == two.shape and one.dtype.kind == two.dtype.kind == "f":
             size = np.abs(one[np.isfinite(one)]).max(initial=0)
             return np.allclose(one, two, rtol=0, atol=1e-11 * size)
-        return not len(one) or np.array_equal(one.astype(object), two.astype(object))
+        common = one.dtype if one.dtype == two.dtype else object
+        return not len(one) or np.array_equal(one.astype(common), two.astype(common))
 
 
 def _split_coding(result: Any) -> tuple[Any, Any]:

@@ -22,7 +22,7 @@ def quantile_grid(sample: Sample, low: float, high: float, count: int, axis: Axi
     if len(values) <= count:
         return values
     places = _even_places(counts, count)
-    points = values[places]
+    points: Floats = values[places]
 
     # A point may move nearly halfway to its neighbours, unless many rows share its very value.
     gaps = np.diff(points, prepend=-np.inf, append=np.inf)
@@ -36,8 +36,7 @@ def quantile_grid(sample: Sample, low: float, high: float, count: int, axis: Axi
     for rounded in _roundings(points, room[pending], axis):
         fits = pending & (np.abs(rounded - points) <= room) & (rounded >= low) & (rounded <= high)
         points, pending = np.where(fits, rounded, points), pending & ~fits
-    found: Floats = points
-    return found
+    return points
 
 
 def _even_places(counts: Ints, count: int) -> Ints:
@@ -70,8 +69,7 @@ def _roundings(points: Floats, room: Floats, axis: Axis) -> Iterator[Floats]:
         if isinstance(times, pd.DatetimeIndex):
             local = times.tz_localize(None)
             for period in ("Y", "M", "D", "h", "min", "s"):
-                starts = local.to_period(period).start_time
-                yield axis.values(starts, "eval")
+                yield axis.values(local.to_period(period).start_time, "eval")
             return
     for power in range(int(np.ceil(np.log10(room.max()))) + 1, int(np.log10(room.min())) - 2, -1):
         for multiple in (10, 5):

@@ -19,6 +19,7 @@ from lpinf.data.dataset import Dataset
 from lpinf.smoothing.centering import Smoother
 
 DEFAULT_POINTS = 30
+# The values of each option, with the default first.
 _NAMES = {"grid": ("range", "quantiles"), "interval": ("plain", "calibrated")}
 
 
@@ -77,22 +78,18 @@ class FitOptions:
         """The size of the grid that is used without `eval`."""
         return int(self.neval or DEFAULT_POINTS)
 
-    def _or_selectors(self, name: str, selector: Selector, default: object) -> object:
-        """Return an argument if it was given, and else what the selector in use asks for."""
-        if getattr(self, name) is not None:
-            return getattr(self, name)
-        asked = getattr(selector, name, default) if self.h is None else default
-        # A user's selector may have an attribute of this name for its own purposes.
-        return (
-            asked
-            if name == "use_t" or (isinstance(asked, str) and asked in _NAMES[name])
-            else default
-        )
+    def _name_in_use(self, option: str, selector: Selector) -> str:
+        """Return `grid` or `interval` if it was given, or else the selector's, or the default."""
+        known = _NAMES[option]
+        if getattr(self, option) is not None:
+            return str(_checks.choice(option, getattr(self, option), known))
+        preferred = getattr(selector, option, None) if self.h is None else None
+        # A user's selector may have an attribute of this name for other purposes.
+        return preferred if isinstance(preferred, str) and preferred in known else known[0]
 
     def grid_name(self, known: dict[str, Selector]) -> str:
         """Return the kind of grid that is used without `eval`."""
-        asked = self._or_selectors("grid", self.selector(self.n_default_points, known), "range")
-        return str(_checks.choice("grid", asked, _NAMES["grid"]))
+        return self._name_in_use("grid", self.selector(self.n_default_points, known))
 
     def _rho(self) -> float | None:
         wanted = "a positive number, 0 (to keep the selector's b) or 'optimal'"
@@ -113,8 +110,9 @@ class FitOptions:
         """Return the settings, and a remark on each argument that is not used as given."""
         clustered = data.sample.clusters is not None
         asked = resolve_covariance(self.vce, self.nnmatch, clustered)
-        interval = self._or_selectors("interval", selector, "plain")
-        interval = _checks.choice("interval", interval, _NAMES["interval"])
+        interval = self._name_in_use("interval", selector)
+        # Two-way clusters leave few degrees of freedom, even with dozens of each kind.
+        prefers_t = len(data.clusters) > 1 or (self.h is None and getattr(selector, "use_t", False))
         is_bounded = interval == "calibrated" and smoother.deriv == 0
         settings = Settings(
             smoother=smoother,
@@ -130,9 +128,7 @@ class FitOptions:
             bwregul=_checks.non_negative("bwregul", self.bwregul),
             imsegrid=int(self.imsegrid),
             interior=_checks.flag("interior", self.interior),
-            # Two kinds of cluster leave few degrees of freedom, even with dozens of each.
-            use_t=(self.use_t is None and len(data.clusters) > 1)
-            or bool(self._or_selectors("use_t", selector, False)),
+            use_t=bool(prefers_t if self.use_t is None else self.use_t),
             interval=interval,
             bounds=_possible_levels(data) if is_bounded else (-np.inf, np.inf),
             check_mass_points=self.masspoints.strip().lower() == "check",
