@@ -66,8 +66,8 @@ def as_series(values: Any, name: str) -> pd.Series[Any]:
     if isinstance(values, np.ndarray) and not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder("="))
     if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
-        found = f"the shape {values.shape}" if getattr(values, "ndim", 0) else show(values)
-        raise ValueError(f"{name} must be one column, with a value for each row; got {found}.")
+        given = f"the shape {values.shape}" if getattr(values, "ndim", 0) else show(values)
+        raise ValueError(f"{name} must be one column, with a value for each row; got {given}.")
     column: Any = values if isinstance(values, pd.Series) else pd.Series(values, copy=False)
     if isinstance(values, list) and column.dtype == float and column.abs().max() > 2**53:
         # A None has turned long ids into floats.
@@ -164,11 +164,11 @@ def looks_numeric(column: pd.Series[Any]) -> bool:
     """Tell whether a text column is most likely numbers that were read as text."""
     values = distinct_values(column)[:200] if column.dtype == object else []
     values = [value for value in values if not marks_missing(value)]
-    like = sum(
+    n_numeric = sum(
         isinstance(value, _NUMBER_TYPES) or bool(_NUMBER_LIKE.fullmatch(str(value)))
         for value in values
     )
-    return like > len(values) / 2
+    return n_numeric > len(values) / 2
 
 
 def marks_missing(value: object) -> bool:
@@ -196,9 +196,9 @@ def refuse_text(column: pd.Series[Any], name: str) -> ValueError:
             ".astype(float), or .map({label: number}) if they are labels; for Stata's value "
             "labels, use read_stata(..., convert_categoricals=False)."
         )
-    odd = np.flatnonzero(pd.isna(pd.to_numeric(list(map(str, texts)), errors="coerce")))
-    text = texts[odd[0] if len(odd) else 0]
-    cure = f"{cure_for_text(str(text))}, or convert the cleaned" if len(odd) else "Convert the"
+    invalid = np.flatnonzero(pd.isna(pd.to_numeric(list(map(str, texts)), errors="coerce")))
+    text = texts[invalid[0] if len(invalid) else 0]
+    cure = f"{cure_for_text(str(text))}, or convert the cleaned" if len(invalid) else "Convert the"
     return ValueError(
         f"{name} holds text, such as {show(text)}, not numbers. {cure} column with pd.to_numeric."
     )

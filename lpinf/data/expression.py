@@ -18,7 +18,7 @@ Columns = Mapping[str, "pd.Series[Any]"]
 Steps = dict[object, Any]
 
 # Code that asks which of its values are missing has said what is to become of them.
-_ASKS = {"isna", "isnull", "notna", "notnull", "isnan", "isnat", "isfinite", "fillna"}
+_MISSING_TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "isnat", "isfinite", "fillna"}
 
 
 class _Names(ast.NodeTransformer):
@@ -66,20 +66,20 @@ class Expression:
         # The column that the code merely names, or merely wraps in C().
         self.column = self.tree.id if isinstance(self.tree, ast.Name) else None
         self.labels: str | None = None
-        self.own_names: set[str] = set()
-        self.asks_about: set[str] = set()
-        self.names_a_blank = False
+        self.local_names: set[str] = set()
+        self.tested_for_missing: set[str] = set()
+        self.mentions_blank = False
         for node in ast.walk(self.tree):
             match node:
                 case ast.Call(ast.Name("C()"), [ast.Name(name), *_]) if node is self.tree:
                     self.labels = name
                 case ast.Call(ast.Name(name) | ast.Attribute(attr=name)):
-                    if name.removesuffix("()") in _ASKS:
-                        self.asks_about.update(_names(node))
+                    if name.removesuffix("()") in _MISSING_TESTS:
+                        self.tested_for_missing.update(_names(node))
                 case ast.arg(name) | ast.Name(name, ast.Store()):
-                    self.own_names.add(name)
+                    self.local_names.add(name)
                 case ast.Constant(""):
-                    self.names_a_blank = True
+                    self.mentions_blank = True
         recorded = ast.Expression(_Recorded().visit(copy.deepcopy(self.tree)))
         self._recorded = ast.fix_missing_locations(recorded)
 
@@ -96,30 +96,32 @@ class Expression:
                 compile(self._recorded, "<term>", "eval"), scope | {"<step>": record}
             ), steps
 
-    def misread(self, columns: Columns, steps: Steps, n_rows: int) -> Mask:
+    def classifies_missing(self, columns: Columns, steps: Steps, n_rows: int) -> Mask:
         """Return the rows in which a step put a missing value in a class, as z > 0 does."""
-        nowhere, misread = np.zeros((2, n_rows), dtype=bool)
-        holes = {name: pd.isna(columns[name].array) for name in columns.keys() - self.asks_about}
+        no_rows, classified = np.zeros((2, n_rows), dtype=bool)
+        is_missing = {
+            name: pd.isna(columns[name].array) for name in columns.keys() - self.tested_for_missing
+        }
 
         def still_missing(node: ast.AST) -> Any:
             if isinstance(node, ast.Name):
-                return holes.get(node.id, nowhere)
-            rows = np.logical_or.reduce([nowhere, *map(still_missing, ast.iter_child_nodes(node))])
+                return is_missing.get(node.id, no_rows)
+            rows = np.logical_or.reduce([no_rows, *map(still_missing, ast.iter_child_nodes(node))])
             value: Any = steps.get(_place(node))
             if np.isscalar(value) or isinstance(value, pd.api.typing.SeriesGroupBy):
-                return nowhere
+                return no_rows
             if not isinstance(value, pd.Series | np.ndarray) or value.shape != (n_rows,):
                 return rows
             kinds = {columns[name].dtype.kind for name in _names(node) if name in columns}
             kind, missing = value.dtype.kind.replace("U", "O"), np.asarray(pd.isna(value))
             cannot_be_missing = isinstance(value.dtype, np.dtype) and kind in "biu"
             if cannot_be_missing or (kind in "bO" and kind not in kinds):
-                misread[rows & ~missing] = True
+                classified[rows & ~missing] = True
             return rows & missing
 
-        if np.any(list(holes.values())):
+        if np.any(list(is_missing.values())):
             still_missing(self.tree)
-        return np.asarray(misread)
+        return np.asarray(classified)
 
     def multiplies(self, first: set[str], second: set[str]) -> bool:
         """Tell whether the size of one of the first columns is multiplied by one of the second."""

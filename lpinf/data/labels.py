@@ -67,12 +67,12 @@ def _spelling(label: object) -> str:
 
 def look_alikes(labels: Iterable[object]) -> tuple[str, str] | None:
     """Return two distinct labels that are probably one, typed in two ways."""
-    seen: dict[str, str] = {}
+    by_spelling: dict[str, str] = {}
     for label in labels:
         if isinstance(label, str):
-            plain = " ".join(unicodedata.normalize("NFKC", label).split()).rstrip(".")
+            key = " ".join(unicodedata.normalize("NFKC", label).split()).rstrip(".")
             # Codes of a letter or two are often meant to differ by case.
-            first = seen.setdefault(plain.casefold() if len(plain) > 2 else plain, label)
+            first = by_spelling.setdefault(key.casefold() if len(key) > 2 else key, label)
             if first != label:
                 return first, label
     return None

@@ -95,10 +95,10 @@ class Table:
 
     def no_such_column(self, name: str, role: str) -> ValueError:
         """Return the error for a missing column, with the likeliest reason."""
-        near = closest(name, self.names)
+        similar = closest(name, self.names)
         listed = ", ".join(map(show, self.names[:12])) + (", ..." if len(self.names) > 12 else "")
-        names = " or ".join(map(repr, near))
-        hint = f"Did you mean {names}?" if near else f"The columns are {listed}."
+        names = " or ".join(map(repr, similar))
+        hint = f"Did you mean {names}?" if similar else f"The columns are {listed}."
         headers = [str(header) for header in self.names]
         marks = [mark for mark in ";\t|," if any(mark in h and name in h for h in headers)]
         top = self.frame.head(20).reset_index(allow_duplicates=True).astype(str).to_numpy()
@@ -110,7 +110,7 @@ class Table:
             hint += " It is the index: use data.reset_index()."
         elif any(re.search("[ÃÂ\ufffd\x00]|ï»¿|ÿþ", header) for header in headers):
             hint += " The names look garbled: read the file with the right encoding=."
-        elif any(header != header.strip() for header in near):
+        elif any(header != header.strip() for header in similar):
             hint += " Remove the spaces around the names with data.rename(columns=str.strip)."
         return ValueError(f"{role} names {name!r}, which is not a column of the data. {hint}")
 
@@ -166,10 +166,10 @@ class Table:
         column = self.aligned(subset, "subset")
         column = tidy(column.astype(object) if column.dtype == "category" else column)
         if column.dtype.kind not in "bf" or not column.dropna().isin([0, 1, True, False]).all():
-            odd = column[~column.isin([0, 1]) & column.notna()]
+            not_flags = column[~column.isin([0, 1]) & column.notna()]
             raise ValueError(
                 f"subset must be True or False for each row, or a query such as 'age >= 18'; got "
-                f"the value {show(odd.iloc[0])}."
+                f"the value {show(not_flags.iloc[0])}."
             )
         chosen: Mask = column.to_numpy(dtype=float) == 1
         return chosen

@@ -25,11 +25,11 @@ from lpinf.data.columns import is_text, refuse_text, widen
 from lpinf.data.expression import Columns, expression
 from lpinf.data.labels import blanks_as_missing
 from lpinf.data.table import Table
-from lpinf.data.values import Run, Value
+from lpinf.data.values import Evaluation, Value
 
-_OFFERED = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
-_OFFERED |= {"np": np, "pd": pd}
-_KNOWN = vars(builtins) | _OFFERED
+_FORMULA_NAMES = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+_FORMULA_NAMES |= {"np": np, "pd": pd}
+_KNOWN = vars(builtins) | _FORMULA_NAMES
 
 
 def caller_namespace(depth: int) -> Mapping[str, Any]:
@@ -76,13 +76,19 @@ class Computed(Factor):
     """A factor that code computes. Columns in `exact` are labels, and never become floats."""
 
     _fitted: Value
+    _is_unpicklable = False
 
     def __init__(
-        self, code: str, table: Table, outside: Mapping[str, Any], is_control: bool, exact: set[str]
+        self,
+        code: str,
+        table: Table,
+        outside: Mapping[str, Any],
+        is_control: bool,
+        labels: set[str],
     ) -> None:
         parsed, inputs = expression(code), {}
         self._variables: dict[str, Any] = {}
-        self._exact, self._is_lost, self._keeps_blanks = exact, False, parsed.names_a_blank
+        self._labels, self._keeps_blanks = labels, parsed.mentions_blank
         for key in parsed.names:
             name = key.removesuffix("()")
             if (column := table.find(key, outside)) is not None:
@@ -96,7 +102,7 @@ class Computed(Factor):
                 raise ValueError(
                     f"The formula calls {name}, which is not defined. Write np.{name}."
                 )
-            elif name not in _KNOWN and name not in parsed.own_names:
+            elif name not in _KNOWN and name not in parsed.local_names:
                 raise table.no_such_column(name, "The formula")
         if "Q()" in parsed.names:
             # Q(name), where name is a variable that holds a column's name.
@@ -105,24 +111,24 @@ class Computed(Factor):
         super().__init__(code, code, self._widened(inputs), is_control)
 
     def _widened(self, columns: Columns) -> Columns:
-        return {name: c if name in self._exact else widen(c) for name, c in columns.items()}
+        return {name: c if name in self._labels else widen(c) for name, c in columns.items()}
 
-    def _run(self, index: pd.Index[Any], rows: Mask) -> Run:
+    def _run(self, index: pd.Index[Any], rows: Mask) -> Evaluation:
         code = expression(self.code)
         known = {key: _KNOWN[name] for key in code.names if (name := key.rstrip("()")) in _KNOWN}
-        return Run(code, known | self._variables, index, rows)
+        return Evaluation(code, known | self._variables, index, rows)
 
-    def _evaluate(self, run: Run, columns: Columns) -> Value:
+    def _evaluate(self, run: Evaluation, columns: Columns) -> Value:
         try:
-            value = run.value(columns, self._exact)
+            value = run.value(columns, self._labels)
         except Exception as error:
             reason = str(getattr(error, "message", error)).rstrip(".")
             message = f"The term {self.name!r} cannot be evaluated: {reason}."
             for name, column in columns.items():
-                if isinstance(error, TypeError) and is_text(column) and name not in self._exact:
+                if isinstance(error, TypeError) and is_text(column) and name not in self._labels:
                     message += f" {refuse_text(column, f'The column {name!r}')}"
-            mine = {key.removesuffix("()") for key in [*columns, *self._variables]}
-            for name in sorted(mine & _OFFERED.keys()):
+            user_names = {key.removesuffix("()") for key in [*columns, *self._variables]}
+            for name in sorted(user_names & _FORMULA_NAMES.keys()):
                 message += f" A column or variable of yours named {name!r} may be in the way."
             raise ValueError(message) from error
         if self._is_control and not (columns or self._keeps_blanks) and value.data.ndim == 1:
@@ -134,7 +140,7 @@ class Computed(Factor):
         """Return the value in every row; stateful transforms learn from `rows`."""
         run = replace(self._run(table.index, rows), align=table.match)
         self._fitted = self._evaluate(run, self.inputs)
-        self.is_stateful = bool(self._fitted.learnt)
+        self.is_stateful = bool(self._fitted.transforms)
         return self._fitted
 
     def detach(self) -> None:
@@ -144,16 +150,16 @@ class Computed(Factor):
 
     def replay(self, table: Table, rows: Mask) -> Value:
         """Return the value in new rows, unless it would depend on which other rows there are."""
-        if self._is_lost:
+        if self._is_unpicklable:
             raise ValueError(
                 f"The term {self.name!r} uses a function or variable that pickling could not bring "
                 "along. Define it at the top level of a module, or compute the term as a column."
             )
         columns = self._widened(self._new_inputs(table))
         if self._is_replayable:
-            run = replace(self._run(table.index, rows), learnt=self._fitted.learnt)
+            run = replace(self._run(table.index, rows), transforms=self._fitted.transforms)
             value = self._evaluate(run, columns)
-            if len(table) == 1 or self._goes_by_row(columns, value):
+            if len(table) == 1 or self._is_rowwise(columns, value):
                 return replace(value, coding=self._fitted.coding)
         if (order := self._as_rows_of_the_fit(table.index, columns)) is not None:
             return self._fitted.take(order)
@@ -165,27 +171,29 @@ class Computed(Factor):
 
     @cached_property
     def _is_replayable(self) -> bool:
-        return self._goes_by_row(self.inputs, self._fitted)
+        return self._is_rowwise(self.inputs, self._fitted)
 
-    def _goes_by_row(self, columns: Columns, value: Value) -> bool:
+    def _is_rowwise(self, columns: Columns, value: Value) -> bool:
         """Try whether rows keep their values in other company, and the most extreme ones alone."""
         present = np.flatnonzero(value.present)
         if not len(present) or expression(self.code).labels in columns:
             return True
-        alone = {0, len(present) // 2, len(present) - 1}
+        single_rows = {0, len(present) // 2, len(present) - 1}
         for column in [*columns.values(), *[value.data] * (value.data.ndim == 1)]:
             known: Any = column.iloc[present].reset_index(drop=True)
-            alone.add(int(known.isna().argmax()))
+            single_rows.add(int(known.isna().argmax()))
             with contextlib.suppress(TypeError, ValueError):
-                alone.update([known.dropna().idxmin(), known.dropna().idxmax()])
-        for rows in [present[::-2][:2000], *(present[[row]] for row in alone)]:
+                single_rows.update([known.dropna().idxmin(), known.dropna().idxmax()])
+        for rows in [present[::-2][:2000], *(present[[row]] for row in single_rows)]:
             run = self._run(value.data.index[rows], value.present[rows])
             part = {name: column.iloc[rows] for name, column in columns.items()}
             try:
-                found = replace(run, learnt=self._fitted.learnt).value(part, self._exact)
+                recomputed = replace(run, transforms=self._fitted.transforms).value(
+                    part, self._labels
+                )
             except Exception:
                 return False
-            if not found.agrees(value.take(rows)):
+            if not recomputed.agrees(value.take(rows)):
                 return False
         return True
 
@@ -209,17 +217,17 @@ class Computed(Factor):
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle apart what may fail to pickle or to load, since only predict needs it."""
-        state, fragile = vars(self).copy(), io.BytesIO()
+        state, pickled = vars(self).copy(), io.BytesIO()
         with contextlib.suppress(Exception):
-            _Pickler(fragile).dump((state.pop("_variables"), state.pop("_fitted")))
-        return state | {"_fragile": fragile.getvalue()}
+            _Pickler(pickled).dump((state.pop("_variables"), state.pop("_fitted")))
+        return state | {"_fragile": pickled.getvalue()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         try:
             self._variables, self._fitted = pickle.loads(vars(self).pop("_fragile"))
         except Exception:
-            self._is_lost = True
+            self._is_unpicklable = True
 
 
 class _Pickler(pickle.Pickler):

@@ -24,7 +24,7 @@ class Value:
     coding: Any = None
     is_array: bool = False
     # The factor's stateful transforms, in the order of their calls.
-    learnt: list[Any] | None = None
+    transforms: list[Any] | None = None
 
     @classmethod
     def of(cls, data: Any) -> Value:
@@ -40,12 +40,12 @@ class Value:
         """Tell whether two values are the same, but for rounding."""
         if not np.array_equal(self.present, other.present):
             return False
-        one, two = (value.data.iloc[self.present].to_numpy() for value in (self, other))
-        if one.shape == two.shape and one.dtype.kind == two.dtype.kind == "f":
-            size = np.abs(one[np.isfinite(one)]).max(initial=0)
-            return np.allclose(one, two, rtol=0, atol=1e-11 * size)
-        common = one.dtype if one.dtype == two.dtype else object
-        return not len(one) or np.array_equal(one.astype(common), two.astype(common))
+        first, second = (value.data.iloc[self.present].to_numpy() for value in (self, other))
+        if first.shape == second.shape and first.dtype.kind == second.dtype.kind == "f":
+            size = np.abs(first[np.isfinite(first)]).max(initial=0)
+            return np.allclose(first, second, rtol=0, atol=1e-11 * size)
+        common = first.dtype if first.dtype == second.dtype else object
+        return not len(first) or np.array_equal(first.astype(common), second.astype(common))
 
 
 def _split_coding(result: Any) -> tuple[Any, Any]:
@@ -55,14 +55,14 @@ def _split_coding(result: Any) -> tuple[Any, Any]:
     return result.data, (result.contrast, result.levels)
 
 
-def _spread(part: Any, rows: Mask, index: pd.Index[Any]) -> Any:
+def _fill_rows(part: Any, rows: Mask, index: pd.Index[Any]) -> Any:
     """Return the values of some rows, with missing ones in the others."""
     part = pd.Series(part) if np.ndim(part) == 1 else pd.DataFrame(part)
     return part.set_axis(np.flatnonzero(rows)).reindex(range(len(rows))).set_axis(index)
 
 
 @dataclass(frozen=True)
-class Run:
+class Evaluation:
     """One evaluation. Stateful transforms are `learnt` already, or learn from `rows`.
 
     `align` matches a result to the rows, where it has other labels or another length.
@@ -72,53 +72,57 @@ class Run:
     variables: dict[str, Any]
     index: pd.Index[Any]
     rows: Mask
-    learnt: list[Any] | None = None
+    transforms: list[Any] | None = None
     align: Callable[[Any, bool], Any] | None = None
 
-    def value(self, columns: Columns, exact: set[str]) -> Value:
+    def value(self, columns: Columns, labels: set[str]) -> Value:
         """Evaluate the code; if missing values make it fail, then without their rows."""
         try:
-            return self.in_either_type(columns, exact)
+            return self.without_overflow(columns, labels)
         except Exception:
-            whole = np.logical_and.reduce([column.notna() for column in columns.values()])
-            if whole.all() and whole.size:
+            complete = np.logical_and.reduce([column.notna() for column in columns.values()])
+            if complete.all() and complete.size:
                 raise
-        if not whole.any():
+        if not complete.any():
             return Value.of(pd.Series(np.nan, self.index))
-        run, align = replace(self, index=self.index[whole], rows=self.rows[whole]), self.align
+        run, align = replace(self, index=self.index[complete], rows=self.rows[complete]), self.align
         if align is not None:
-            run = replace(run, align=lambda data, labelled: align(data, labelled)[whole])
-        part = run.in_either_type({name: c[whole] for name, c in columns.items()}, exact)
-        present = whole.copy()
-        present[whole] = part.present
+            run = replace(run, align=lambda data, labelled: align(data, labelled)[complete])
+        part = run.without_overflow({name: c[complete] for name, c in columns.items()}, labels)
+        present = complete.copy()
+        present[complete] = part.present
         # Any row will do to fill the gaps, and the type stays.
-        data = part.data.iloc[np.maximum(np.cumsum(whole) - 1, 0)].set_axis(self.index)
+        data = part.data.iloc[np.maximum(np.cumsum(complete) - 1, 0)].set_axis(self.index)
         return replace(part, data=data, present=present)
 
-    def in_either_type(self, columns: Columns, exact: set[str]) -> Value:
+    def without_overflow(self, columns: Columns, labels: set[str]) -> Value:
         """Use the columns' own types, or floats and dates where those fail or overflow."""
-        plain = {name: c if name in exact else tidy(c) for name, c in columns.items()}
-        if all(plain[name].dtype == column.dtype for name, column in columns.items()):
+        converted = {name: c if name in labels else tidy(c) for name, c in columns.items()}
+        if all(converted[name].dtype == column.dtype for name, column in columns.items()):
             return self._once(columns)[0]
         try:
-            other, steps = self._once(plain)
+            other, steps = self._once(converted)
         except Exception:
             return self._once(columns)[0]
         try:
-            own = self._once(columns)[0]
+            native = self._once(columns)[0]
         except Exception:
             return other
         arrays = [s for s in steps.values() if isinstance(s, pd.Series | np.ndarray)]
         floats = [np.asarray(s) for s in arrays if s.dtype == np.float64]
         overflows = any(np.any(np.isfinite(s) & (abs(s) >= 2.0**63)) for s in floats)
-        kind = own.data.dtype if own.data.ndim == 1 else np.dtype(float)
+        kind = native.data.dtype if native.data.ndim == 1 else np.dtype(float)
         # Flags that have missing values count as 0 and 1, where pandas would read a + b as "or".
-        counts = kind == "boolean" and other.data.dtype == np.float64
+        adds_flags = kind == "boolean" and other.data.dtype == np.float64
         # Where they agree the floats stand, since the names of levels are promised to stay.
-        return other if overflows or counts or (kind != "category" and own.agrees(other)) else own
+        return (
+            other
+            if overflows or adds_flags or (kind != "category" and native.agrees(other))
+            else native
+        )
 
     def _once(self, columns: Columns) -> tuple[Value, Steps]:
-        result, steps, learnt = self._call(columns)
+        result, steps, transforms = self._call(columns)
         result, coding = _split_coding(result)
         labelled = isinstance(result, pd.Series | pd.DataFrame)
         is_matrix = np.ndim(result) == 2 and np.shape(result)[1] > 1
@@ -130,8 +134,8 @@ class Run:
             raise ValueError("It does not have a value for each row.")
         else:
             data = self.align(data, labelled)
-        present = Value.of(data).present & ~self.code.misread(columns, steps, len(data))
-        return Value(data, present, coding, isinstance(result, np.ndarray), learnt), steps
+        present = Value.of(data).present & ~self.code.classifies_missing(columns, steps, len(data))
+        return Value(data, present, coding, isinstance(result, np.ndarray), transforms), steps
 
     def _has_labels(self, data: Any, columns: Columns) -> bool:
         """Tell the labels of rows from the 0, 1, 2, ... of a Series made from bare values."""
@@ -143,37 +147,37 @@ class Run:
         return not _split_coding(again)[0].index.equals(count)
 
     def _call(self, columns: Columns) -> tuple[Any, Steps, list[Any]]:
-        learnt: list[Any] = []
+        transforms: list[Any] = []
         # Copies, since a function may write to its argument.
         scope = self.variables | {name: column.copy() for name, column in columns.items()}
         for name, function in self.variables.items():
             if name.endswith("()") and hasattr(function, "__patsy_stateful_transform__"):
-                scope[name] = self._stateful(function.__patsy_stateful_transform__, learnt)
-        return *self.code.run(scope), learnt
+                scope[name] = self._stateful(function.__patsy_stateful_transform__, transforms)
+        return *self.code.run(scope), transforms
 
-    def _stateful(self, kind: type, learnt: list[Any]) -> Callable[..., Any]:
+    def _stateful(self, kind: type, transforms: list[Any]) -> Callable[..., Any]:
         """Return a transform such as center or bs, made to pass over missing values."""
 
         def transform(*args: Any, **options: Any) -> Any:
             by_row = [getattr(arg, "shape", ())[:1] == self.rows.shape for arg in args]
-            known = np.ones_like(self.rows)
+            observed = np.ones_like(self.rows)
             for arg in (arg for arg, is_data in zip(args, by_row, strict=True) if is_data):
-                known &= np.asarray(pd.notna(arg)).reshape(len(known), -1).all(axis=1)
+                observed &= np.asarray(pd.notna(arg)).reshape(len(observed), -1).all(axis=1)
 
             def on(rows: Mask) -> list[Any]:
                 return [a[rows] if is_data else a for a, is_data in zip(args, by_row, strict=True)]
 
-            state = kind() if self.learnt is None else self.learnt[len(learnt)]
-            learnt.append(state)
-            if self.learnt is None:
-                state.memorize_chunk(*on(known & self.rows), **options)
+            state = kind() if self.transforms is None else self.transforms[len(transforms)]
+            transforms.append(state)
+            if self.transforms is None:
+                state.memorize_chunk(*on(observed & self.rows), **options)
                 state.memorize_finish()
             try:
-                part = state.transform(*on(known), **options)
+                part = state.transform(*on(observed), **options)
             except NotImplementedError:
                 # bs has no value beyond its knots, where rows that are dropped anyway may lie.
-                known &= self.rows
-                part = state.transform(*on(known), **options)
-            return part if known.all() else _spread(part, known, self.index)
+                observed &= self.rows
+                part = state.transform(*on(observed), **options)
+            return part if observed.all() else _fill_rows(part, observed, self.index)
 
         return transform

@@ -24,7 +24,7 @@ from lpinf.smoothing.sample import Sample
 
 R = TypeVar("R", bound=SampleResults)
 
-_REASONS_SHOWN, _NAMES_SHOWN = 3, 20
+_MAX_REASONS, _MAX_NAMES = 3, 20
 # A step beyond a group is a gap if it is wider than so many of its last values.
 _VALUES_AT_AN_END = 15
 
@@ -88,21 +88,21 @@ def _fit_groups(
     # A bad argument is no group's fault.
     model.prepare(options, len(points))
     while True:
-        asked = model.smoother, model.centering, options, points
+        arguments = model.smoother, model.centering, options, points
         tasks = [
-            (type(model), data, *asked, _fit_label(data, group, model.data))
+            (type(model), data, *arguments, _fit_label(data, group, model.data))
             for group, data in parts.items()
         ]
-        found = dict(zip(parts, run_tasks(_fit_group, tasks, executor, "Groups"), strict=True))
-        fits = {group: fit for group, fit in found.items() if not isinstance(fit, str)}
-        reasons |= {group: why for group, why in found.items() if isinstance(why, str)}
+        outcomes = dict(zip(parts, run_tasks(_fit_group, tasks, executor, "Groups"), strict=True))
+        fits = {group: fit for group, fit in outcomes.items() if not isinstance(fit, str)}
+        reasons |= {group: why for group, why in outcomes.items() if isinstance(why, str)}
         if not fits:
             first = next(iter(parts))
             raise ValueError(f"No group can be fitted. In {_label(by, first)}: {reasons[first]}")
         # A group that is left out has no say in the default grid.
-        parts, tried = {group: parts[group] for group in fits}, points
+        parts, previous = {group: parts[group] for group in fits}, points
         points = model.points(options, [data.sample for data in parts.values()])
-        if np.array_equal(points, tried):
+        if np.array_equal(points, previous):
             return fits, {group: reasons[group] for group in groups if group in reasons}
 
 
@@ -120,10 +120,10 @@ def _fit_group(
 def _group_notes(data: Dataset, left_out: dict[Any, str]) -> list[Note]:
     by, notes = data.names.by, []
     if left_out:
-        told = list(left_out)[:_REASONS_SHOWN]
-        text = " ".join(f"The group {_label(by, g)} is left out: {left_out[g]}" for g in told)
-        if len(left_out) > len(told):
-            text += f" Also left out: {_listed(by, list(left_out)[len(told) :])}."
+        explained = list(left_out)[:_MAX_REASONS]
+        text = " ".join(f"The group {_label(by, g)} is left out: {left_out[g]}" for g in explained)
+        if len(left_out) > len(explained):
+            text += f" Also left out: {_listed(by, list(left_out)[len(explained) :])}."
         notes.append(Note("LEFT_OUT", text, EstimationWarning))
     lacking = [
         group
@@ -140,7 +140,5 @@ def _group_notes(data: Dataset, left_out: dict[Any, str]) -> list[Note]:
 
 
 def _listed(by: list[str], groups: list[Any]) -> str:
-    text = ("; " if len(by) > 1 else ", ").join(
-        _label(by, group) for group in groups[:_NAMES_SHOWN]
-    )
-    return text if len(groups) <= _NAMES_SHOWN else f"{text} and {len(groups) - _NAMES_SHOWN} more"
+    text = ("; " if len(by) > 1 else ", ").join(_label(by, group) for group in groups[:_MAX_NAMES])
+    return text if len(groups) <= _MAX_NAMES else f"{text} and {len(groups) - _MAX_NAMES} more"

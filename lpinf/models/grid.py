@@ -26,16 +26,18 @@ def quantile_grid(sample: Sample, low: float, high: float, count: int, axis: Axi
 
     # A point may move nearly halfway to its neighbours, unless many rows share its very value.
     gaps = np.diff(points, prepend=-np.inf, append=np.inf)
-    room = np.minimum(0.49 * np.minimum(gaps[:-1], gaps[1:]), (sample.iqr or sample.sd) / 8)
+    slack = np.minimum(0.49 * np.minimum(gaps[:-1], gaps[1:]), (sample.iqr or sample.sd) / 8)
     spacing = np.diff(values, prepend=-np.inf, append=np.inf)
     is_heap = counts[places] > max(counts.sum() / (2 * count), 1)
-    room = np.where(
-        is_heap, np.minimum(room, np.minimum(spacing[places], spacing[places + 1]) / 20), room
+    slack = np.where(
+        is_heap, np.minimum(slack, np.minimum(spacing[places], spacing[places + 1]) / 20), slack
     )
-    pending = room > 0
-    for rounded in _roundings(points, room[pending], axis):
-        fits = pending & (np.abs(rounded - points) <= room) & (rounded >= low) & (rounded <= high)
-        points, pending = np.where(fits, rounded, points), pending & ~fits
+    pending = slack > 0
+    for rounded in _roundings(points, slack[pending], axis):
+        is_close = (
+            pending & (np.abs(rounded - points) <= slack) & (rounded >= low) & (rounded <= high)
+        )
+        points, pending = np.where(is_close, rounded, points), pending & ~is_close
     return points
 
 
@@ -60,9 +62,9 @@ def _even_places(counts: Ints, count: int) -> Ints:
     return distinct
 
 
-def _roundings(points: Floats, room: Floats, axis: Axis) -> Iterator[Floats]:
+def _roundings(points: Floats, slack: Floats, axis: Axis) -> Iterator[Floats]:
     """Yield the points rounded, ever more finely."""
-    if not len(room):
+    if not len(slack):
         return
     if axis.is_time:
         times = axis.index(points)
@@ -71,7 +73,7 @@ def _roundings(points: Floats, room: Floats, axis: Axis) -> Iterator[Floats]:
             for period in ("Y", "M", "D", "h", "min", "s"):
                 yield axis.values(local.to_period(period).start_time, "eval")
             return
-    for power in range(int(np.ceil(np.log10(room.max()))) + 1, int(np.log10(room.min())) - 2, -1):
+    for power in range(int(np.ceil(np.log10(slack.max()))) + 1, int(np.log10(slack.min())) - 2, -1):
         for multiple in (10, 5):
             step = multiple * 10.0 ** (power - 1)
             # Through text, so that the result is the double that a user would type.

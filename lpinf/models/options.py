@@ -23,7 +23,7 @@ DEFAULT_POINTS = 30
 _NAMES = {"grid": ("range", "quantiles"), "interval": ("plain", "calibrated")}
 
 
-def _possible_levels(data: Dataset) -> tuple[float, float]:
+def _bounds_of_mean(data: Dataset) -> tuple[float, float]:
     """Return the two values of a binary y, or 0 on one side if y keeps its sign."""
     sample = data.sample
     if not len(sample.y):
@@ -109,14 +109,14 @@ class FitOptions:
     ) -> tuple[Settings, list[str]]:
         """Return the settings, and a remark on each argument that is not used as given."""
         clustered = data.sample.clusters is not None
-        asked = resolve_covariance(self.vce, self.nnmatch, clustered)
+        requested = resolve_covariance(self.vce, self.nnmatch, clustered)
         interval = self._name_in_use("interval", selector)
         # Two-way clusters leave few degrees of freedom, even with dozens of each kind.
         prefers_t = len(data.clusters) > 1 or (self.h is None and getattr(selector, "use_t", False))
         is_bounded = interval == "calibrated" and smoother.deriv == 0
         settings = Settings(
             smoother=smoother,
-            covariance=asked.counterpart(clustered),
+            covariance=requested.counterpart(clustered),
             centering=centering,
             alpha=_checks.alpha_of_level(self.level),
             h=data.axis.widths(self.h, "h", n_points),
@@ -130,7 +130,7 @@ class FitOptions:
             interior=_checks.flag("interior", self.interior),
             use_t=bool(prefers_t if self.use_t is None else self.use_t),
             interval=interval,
-            bounds=_possible_levels(data) if is_bounded else (-np.inf, np.inf),
+            bounds=_bounds_of_mean(data) if is_bounded else (-np.inf, np.inf),
             check_mass_points=self.masspoints.strip().lower() == "check",
         )
         if data.sample.second_clusters is not None and settings.covariance.pseudo_inverse:
@@ -139,9 +139,9 @@ class FitOptions:
                 "vce='cr1', the default."
             )
         remarks = []
-        if settings.covariance is not asked:
+        if settings.covariance is not requested:
             why = "does not allow for clusters" if clustered else "needs cluster="
-            replaced, used = type(asked).__name__.lower(), name_of(settings.covariance).lower()
+            replaced, used = type(requested).__name__.lower(), name_of(settings.covariance).lower()
             remarks.append(f"vce={replaced!r} {why}, so {used!r} was used.")
         if self.eval is not None and self.grid is not None:
             remarks.append("grid was ignored, because eval was given.")
