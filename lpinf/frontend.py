@@ -127,19 +127,20 @@ def lprobust(
         The bandwidths of the fit and of its bias correction, one for all points or one for each.
         For dates, days or a Timedelta.
     rho : float or "optimal"
-        Without `b`, b = h / rho. 0 keeps the selector's own b; ``"optimal"`` is the ratio that
+        Without `b`, b = h / rho. 0 uses the b of the selector; ``"optimal"`` is the ratio that
         makes intervals shortest.
     kernel : {"epa", "uni", "tri", "gau"} or Kernel
         Long names, such as ``"triangular"``, work too.
     bwselect : str or Selector, optional
-        ``"adaptive"`` is the one that we recommend: a smooth curve, with short intervals that
-        cover. ``"mse-dpi"``, ``"imse-dpi"``, ``"mse-rot"`` and ``"imse-rot"`` aim at the best
-        estimate; ``"ce-dpi"``, ``"ce-length"``, ``"ce-rot"`` and ``"tradeoff"`` at plain intervals
-        that cover. The default is nprobust's: mse-dpi for one point and imse-dpi for several.
+        We recommend ``"adaptive"``, which gives a smooth curve and short intervals with good
+        coverage. ``"mse-dpi"``, ``"imse-dpi"``, ``"mse-rot"`` and ``"imse-rot"`` minimize the
+        (integrated) mean squared error of the estimate. ``"ce-dpi"``, ``"ce-length"``,
+        ``"ce-rot"`` and ``"tradeoff"`` aim at a small coverage error of the plain interval.
+        The default is nprobust's: mse-dpi for one point and imse-dpi for several.
     bwcheck : int or None
-        h and b are raised to the distance of this many nearest rows. None turns that floor off.
+        h and b are widened until each window holds this many rows. None turns that off.
     bwregul : float
-        The weight of the term that keeps plug-in bandwidths finite where the bias is near 0.
+        The weight of the regularization that keeps plug-in bandwidths finite if the bias is near 0.
     imsegrid : int
         The number of points over which imse-dpi averages.
     vce : str or Covariance, optional
@@ -166,7 +167,7 @@ def lprobust(
     centering : {"rbc", "us"}
         Whether ``params`` and the intervals are bias-corrected or conventional.
     use_t : bool, optional
-        Whether to use Student's t, with each point's own degrees of freedom. By default, only
+        Whether to use Student's t, with degrees of freedom for each point. By default, only
         under adaptive, ce-dpi and ce-length, and with two-way clusters.
     missing : {"drop", "raise"}
         What to do with rows that lack a value of a variable used.
@@ -335,7 +336,7 @@ def kdrobust(
 ) -> DensityResults | GroupedResults[DensityResults]:
     """Estimate a density by kernel smoothing, with robust bias-corrected intervals.
 
-    The arguments are those of `lprobust`, but for these.
+    The arguments are those of `lprobust`, except for the following.
 
     Parameters
     ----------

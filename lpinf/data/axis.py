@@ -85,7 +85,7 @@ def _times(column: pd.Series[Any], like: Any, name: str, holder: str) -> pd.Seri
 
 
 def conform(new: pd.Series[Any], old: pd.Series[Any], name: str) -> pd.Series[Any]:
-    """Return new values in the terms of the fit's: its time zone, categories or whole numbers."""
+    """Convert a `new` column to the type of the fit's `old` one, with its zone or categories."""
     dtype = old.dtype
     if new.isna().all():
         return old.iloc[:0].reset_index(drop=True).reindex(range(len(new))).set_axis(new.index)
@@ -109,7 +109,11 @@ def conform(new: pd.Series[Any], old: pd.Series[Any], name: str) -> pd.Series[An
 
 @dataclass(frozen=True)
 class Axis:
-    """Converts between the user's values of x and the numbers on which lpinf computes."""
+    """Converts between the user's values of x and the numbers on which lpinf computes.
+
+    Dates and durations become days since `origin`, their least value, at a `resolution` of
+    microseconds or nanoseconds. Numbers have no origin and stay as they are.
+    """
 
     name: str
     origin: pd.Timestamp | pd.Timedelta | None = None
@@ -134,7 +138,7 @@ class Axis:
         return self.origin is not None
 
     def numbers(self, column: pd.Series[Any], name: str) -> Floats:
-        """Return a tidy column on this axis."""
+        """Return a column from `tidy` as numbers. Errors call it `name`."""
         if (self.is_time or column.dtype.kind in "Mm") and column.isna().all():
             return np.full(len(column), np.nan)
         if self.origin is None:
@@ -148,7 +152,7 @@ class Axis:
         return days
 
     def of_value(self, value: Value, name: str) -> Floats:
-        """Return a factor on this axis, with NaN in the rows that lack it."""
+        """Return a factor as numbers, with NaN in the rows that lack it."""
         if value.coding is not None:
             raise ValueError(
                 f"{name} makes categories, but must be a number. For a curve per group use by=."
@@ -157,7 +161,7 @@ class Axis:
         return numbers if value.present.all() else np.where(value.present, numbers, np.nan)
 
     def values(self, values: Any, name: str) -> Floats:
-        """Return a number, a date or a collection of them on this axis."""
+        """Return a number, a date or a collection of them as an array of numbers."""
         check_point_count(values, name)
         column = _as_column(values, name)
         if column.empty:
@@ -196,7 +200,7 @@ class Axis:
         return widths
 
     def index(self, points: Floats) -> pd.Index[Any]:
-        """Return points in the user's own terms."""
+        """Return numbers as an index of values of x, which are dates if x is a date."""
         if self.origin is None:
             return pd.Index(points, name=self.name, copy=True)
         per_day = _DAY / np.timedelta64(1, self.resolution)  # type: ignore[call-overload]

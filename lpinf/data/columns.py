@@ -1,4 +1,4 @@
-"""One column at a time: its values as numbers, or the reason why not."""
+"""Converting one column to numbers, and the errors for columns that cannot be converted."""
 
 from __future__ import annotations
 
@@ -152,7 +152,7 @@ def is_text(column: pd.Series[Any]) -> bool:
 
 
 def distinct_values(column: pd.Series[Any]) -> list[Any]:
-    """Return a column's values, less the missing ones and most repeats."""
+    """Return a column's values, without missing ones and, if hashable, without repeats."""
     try:
         return list(column.dropna().unique())
     except TypeError:

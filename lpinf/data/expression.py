@@ -1,4 +1,4 @@
-"""A factor's Python code, set up to show the value of each step when it runs."""
+"""A factor's Python code, parsed so that it records the value of each step when it runs."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from lpinf._types import Mask
 Columns = Mapping[str, "pd.Series[Any]"]
 Steps = dict[object, Any]
 
-# Code that asks which of its values are missing has said what is to become of them.
+# A term that calls one of these on a column handles that column's missing values itself.
 _MISSING_TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "isnat", "isfinite", "fillna"}
 
 
@@ -58,12 +58,25 @@ def _names(node: ast.AST, skip: Any = ()) -> Iterator[str]:
 
 
 class Expression:
-    """The code of one factor."""
+    """The code of one factor.
+
+    Attributes
+    ----------
+    names
+        The names that it uses. Those that it calls end in "()".
+    column, labels
+        The name z if the code is just z, or just C(z, ...), respectively; otherwise None.
+    local_names
+        The names that it binds itself, as in a lambda.
+    tested_for_missing
+        The names that it passes to isna, fillna and the like.
+    mentions_blank
+        Whether it contains the empty string.
+    """
 
     def __init__(self, code: str) -> None:
         self.tree: ast.expr = _Names().visit(ast.parse(code, mode="eval").body)
         self.names = list(dict.fromkeys(_names(self.tree)))
-        # The column that the code merely names, or merely wraps in C().
         self.column = self.tree.id if isinstance(self.tree, ast.Name) else None
         self.labels: str | None = None
         self.local_names: set[str] = set()
@@ -97,7 +110,10 @@ class Expression:
             ), steps
 
     def classifies_missing(self, columns: Columns, steps: Steps, n_rows: int) -> Mask:
-        """Return the rows in which a step put a missing value in a class, as z > 0 does."""
+        """Return the rows in which a missing value became a class, as NaN > 0 becomes False.
+
+        `columns` are the code's inputs, and `steps` the values that `run` recorded for them.
+        """
         no_rows, classified = np.zeros((2, n_rows), dtype=bool)
         is_missing = {
             name: pd.isna(columns[name].array) for name in columns.keys() - self.tested_for_missing
@@ -124,7 +140,10 @@ class Expression:
         return np.asarray(classified)
 
     def multiplies(self, first: set[str], second: set[str]) -> bool:
-        """Tell whether the size of one of the first columns is multiplied by one of the second."""
+        """Tell whether a column in `first` is multiplied by one in `second`.
+
+        A column in `first` does not count if it is only compared, as x is in (x > 0) * z.
+        """
         return any(
             first.intersection(_names(one, ast.Compare)) and second.intersection(_names(other))
             for node in ast.walk(self.tree)

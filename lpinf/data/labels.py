@@ -32,7 +32,15 @@ def blanks_as_missing(column: pd.Series[Any], name: str) -> pd.Series[Any]:
 
 
 def to_codes(column: pd.Series[Any], name: str, ordered: bool) -> tuple[Ints, pd.Index[Any]]:
-    """Return a code for each row, -1 where it is missing, and the labels."""
+    """Code a column of labels as integers.
+
+    Returns
+    -------
+    codes : (n_rows,)
+        Each row's place among the labels, or -1 where it is missing.
+    labels : (n_labels,)
+        Sorted if `ordered`, and otherwise in order of appearance.
+    """
     try:
         codes, labels = pd.factorize(column, sort=ordered)
     except TypeError:

@@ -12,7 +12,13 @@ from lpinf._types import Floats
 
 
 def read_restrictions(r_matrix: Any, n_points: int) -> tuple[Floats, Floats]:
-    """Return R and q of R theta = q, from any form that statsmodels takes."""
+    """Return R and q of the hypothesis R theta = q, from any form that statsmodels takes.
+
+    Returns
+    -------
+    R : (n_restrictions, n_points)
+    q : (n_restrictions,)
+    """
     try:
         design = DesignInfo([f"p{place}" for place in range(n_points)])
         constraint = design.linear_constraint(r_matrix)

@@ -1,4 +1,4 @@
-"""The form in which the data came, by which `predict` knows what it is given."""
+"""Interpreting the argument of `predict` by the form in which the fit's data came."""
 
 from __future__ import annotations
 
@@ -16,7 +16,17 @@ from lpinf.data.table import Table, is_arrow_table, regressors_of
 
 @dataclass(frozen=True)
 class Source:
-    """The data's columns and index, and the caller's arrays that stood in for other columns."""
+    """The form of the fit's data.
+
+    Attributes
+    ----------
+    columns, index
+        Those of the user's table.
+    outside
+        The arrays that the fit took from outside that table, by name.
+    is_exog
+        Whether the model was built from arrays and not from a formula.
+    """
 
     columns: list[str]
     index: pd.Index[Any]

@@ -64,12 +64,12 @@ class Table:
         return next((key for key in self.names if name in _spellings(key)), name)
 
     def narrow(self, rows: Mask) -> None:
-        """Leave out all but some of the chosen rows."""
+        """Keep those of the chosen rows where the mask is True."""
         if not rows.all():
             self._chosen, self.index = self.places(np.flatnonzero(rows)), self.index[rows]
 
     def places(self, rows: Ints) -> Ints:
-        """Return where some of the chosen rows stand among all."""
+        """Turn positions among the chosen rows into positions in the user's table."""
         return rows if self._chosen is None else self._chosen[rows]
 
     def column(self, name: str, role: str = "The formula") -> pd.Series[Any]:
@@ -140,7 +140,10 @@ class Table:
         return name if is_column else default
 
     def match(self, values: Any, labelled: bool, role: str | None = None) -> Any:
-        """Return the chosen rows of an argument or, with no `role`, of a term's result."""
+        """Return the values of the chosen rows: by index if `labelled`, and else by position.
+
+        `role` is the argument's name. It is None for the result of a term, which may omit rows.
+        """
         index = self.frame.index
         if labelled and not values.index.equals(index):
             # A term such as z[z > 0] may leave rows out, which then lack a value.
@@ -160,7 +163,7 @@ class Table:
         return (values if self._chosen is None else values.iloc[self._chosen]).set_axis(self.index)
 
     def select(self, subset: Any, namespace: Mapping[str, Any]) -> Mask:
-        """Return the rows that `subset` keeps. An unknown condition does not hold."""
+        """Return the rows that `subset` keeps. A missing condition counts as False."""
         if isinstance(subset, str) and subset not in self:
             subset = self._query(subset, namespace)
         column = self.aligned(subset, "subset")
@@ -200,7 +203,7 @@ class Table:
 
 
 def words_in(text: str) -> set[str]:
-    """Return all that may name a column in an argument or a query."""
+    """Return every part of an argument or a query that may be the name of a column."""
     return {text, *re.findall(r"\w+", text), *text.split("`"), *map(str.strip, text.split("^"))}
 
 
@@ -213,7 +216,7 @@ def name_of(value: Any, default: str) -> str:
 
 
 def regressors_of(exog: Any) -> dict[str, Any]:
-    """Return the columns of `exog`, each under a name of its own."""
+    """Return the columns of `exog`, under distinct names."""
     if not hasattr(exog, "columns"):
         if np.ndim(exog) != 2:
             return {name_of(exog, "x"): exog}

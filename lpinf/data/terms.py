@@ -39,7 +39,17 @@ def caller_namespace(depth: int) -> Mapping[str, Any]:
 
 
 class Factor:
-    """A factor that is one column. Its `code` stands in the names of its dummies."""
+    """A factor of a formula that is just a column.
+
+    Attributes
+    ----------
+    code
+        Its text in the formula, from which patsy names its dummies.
+    name
+        The name that tables and messages print.
+    inputs
+        The columns that it is computed from, by name.
+    """
 
     is_stateful = _keeps_blanks = False
 
@@ -61,11 +71,11 @@ class Factor:
         return Value.of(self.inputs[self.name])
 
     def detach(self) -> None:
-        """Let go of the caller's data."""
+        """Drop the reference to the caller's data, and keep only the column's type."""
         self.inputs = {self.name: self.inputs[self.name].iloc[:0].copy()}
 
     def replay(self, table: Table, rows: Mask) -> Value:
-        """Return the value in new rows, of which `rows` lack nothing."""
+        """Return the value in the new rows of `table`; the mask `rows` marks complete ones."""
         # A bare x is left to its axis, on which a period is a date like any other.
         return Value.of(
             self._new_inputs(table)[self.name] if self._is_control else table.column(self.name)
@@ -73,7 +83,17 @@ class Factor:
 
 
 class Computed(Factor):
-    """A factor that code computes. Columns in `exact` are labels, and never become floats."""
+    """A factor that is computed from columns, such as np.log(x) or C(g).
+
+    Parameters
+    ----------
+    outside
+        The caller's variables, for names that are not columns of `table`.
+    is_control
+        Whether it is a control, in which a blank label counts as missing.
+    labels
+        The columns that the formula uses only as labels. They never become floats.
+    """
 
     _fitted: Value
     _is_unpicklable = False
@@ -144,7 +164,7 @@ class Computed(Factor):
         return self._fitted
 
     def detach(self) -> None:
-        """Keep a copy of the data, on which to try whether the code can be replayed."""
+        """Keep a copy of the data, to test later whether the code works row by row."""
         self.inputs = {name: column.copy() for name, column in self.inputs.items()}
         self._fitted = replace(self._fitted, data=self._fitted.data.copy())
 
@@ -174,7 +194,11 @@ class Computed(Factor):
         return self._is_rowwise(self.inputs, self._fitted)
 
     def _is_rowwise(self, columns: Columns, value: Value) -> bool:
-        """Try whether rows keep their values in other company, and the most extreme ones alone."""
+        """Test whether each row's value depends on that row alone, unlike a rank or a lag.
+
+        The code is evaluated again on every other row in reverse order, and on single rows, such
+        as those with the least and the greatest values.
+        """
         present = np.flatnonzero(value.present)
         if not len(present) or expression(self.code).labels in columns:
             return True
@@ -216,7 +240,7 @@ class Computed(Factor):
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        """Pickle apart what may fail to pickle or to load, since only predict needs it."""
+        """Pickle the caller's functions separately: they may fail, and only predict needs them."""
         state, pickled = vars(self).copy(), io.BytesIO()
         with contextlib.suppress(Exception):
             _Pickler(pickled).dump((state.pop("_variables"), state.pop("_fitted")))

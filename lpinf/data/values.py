@@ -1,4 +1,4 @@
-"""Running a factor's code on some rows."""
+"""Evaluating the code of one factor, such as np.log(x), with care for missing values."""
 
 from __future__ import annotations
 
@@ -16,14 +16,26 @@ from lpinf.data.expression import Columns, Expression, Steps
 
 @dataclass(frozen=True)
 class Value:
-    """A factor in each row, as a Series or a DataFrame, and the rows that have it."""
+    """The value of a factor in each row.
+
+    Attributes
+    ----------
+    data : (n_rows,) or (n_rows, n_columns)
+        A Series, or a DataFrame for a factor such as a spline basis.
+    present : (n_rows,)
+        Where the value is not missing. In the other rows, `data` may hold anything.
+    coding
+        The contrast and the levels that were given to C(), or None for any other factor.
+    is_array
+        Whether the code returned a numpy array, whose levels patsy names differently.
+    transforms
+        The fitted stateful transforms, such as center, in the order of their calls.
+    """
 
     data: Any
     present: Mask
-    # What C() was told, if it made the factor.
     coding: Any = None
     is_array: bool = False
-    # The factor's stateful transforms, in the order of their calls.
     transforms: list[Any] | None = None
 
     @classmethod
@@ -63,9 +75,20 @@ def _fill_rows(part: Any, rows: Mask, index: pd.Index[Any]) -> Any:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One evaluation. Stateful transforms are `learnt` already, or learn from `rows`.
+    """One evaluation of a factor's code.
 
-    `align` matches a result to the rows, where it has other labels or another length.
+    Attributes
+    ----------
+    variables
+        The functions and other values that the code names, apart from columns.
+    index : (n_rows,)
+        The labels of the rows.
+    rows : (n_rows,)
+        The rows on which stateful transforms are fitted.
+    transforms
+        Stateful transforms that are already fitted, when predicting.
+    align
+        Matches a result to the rows, if it has other labels or another length.
     """
 
     code: Expression
@@ -76,7 +99,10 @@ class Evaluation:
     align: Callable[[Any, bool], Any] | None = None
 
     def value(self, columns: Columns, labels: set[str]) -> Value:
-        """Evaluate the code; if missing values make it fail, then without their rows."""
+        """Evaluate the code, on the complete rows only if missing values make it fail.
+
+        `columns` are the code's inputs, and `labels` names those that must not become floats.
+        """
         try:
             return self.without_overflow(columns, labels)
         except Exception:
@@ -96,7 +122,7 @@ class Evaluation:
         return replace(part, data=data, present=present)
 
     def without_overflow(self, columns: Columns, labels: set[str]) -> Value:
-        """Use the columns' own types, or floats and dates where those fail or overflow."""
+        """Evaluate in the columns' types, or in floats and dates if those fail or overflow."""
         converted = {name: c if name in labels else tidy(c) for name, c in columns.items()}
         if all(converted[name].dtype == column.dtype for name, column in columns.items()):
             return self._once(columns)[0]
@@ -114,7 +140,7 @@ class Evaluation:
         kind = native.data.dtype if native.data.ndim == 1 else np.dtype(float)
         # Flags that have missing values count as 0 and 1, where pandas would read a + b as "or".
         adds_flags = kind == "boolean" and other.data.dtype == np.float64
-        # Where they agree the floats stand, since the names of levels are promised to stay.
+        # If both agree the floats are used, because released names of levels are those of floats.
         return (
             other
             if overflows or adds_flags or (kind != "category" and native.agrees(other))
@@ -138,7 +164,7 @@ class Evaluation:
         return Value(data, present, coding, isinstance(result, np.ndarray), transforms), steps
 
     def _has_labels(self, data: Any, columns: Columns) -> bool:
-        """Tell the labels of rows from the 0, 1, 2, ... of a Series made from bare values."""
+        """Tell whether a result's index is the data's, and not the default one of a new Series."""
         count = pd.RangeIndex(len(self.index))
         outside = any(isinstance(v, pd.Series | pd.DataFrame) for v in self.variables.values())
         if outside or not columns or not data.index.equals(count):
@@ -156,7 +182,7 @@ class Evaluation:
         return *self.code.run(scope), transforms
 
     def _stateful(self, kind: type, transforms: list[Any]) -> Callable[..., Any]:
-        """Return a transform such as center or bs, made to pass over missing values."""
+        """Return a transform such as center or bs, wrapped so that it skips missing values."""
 
         def transform(*args: Any, **options: Any) -> Any:
             by_row = [getattr(arg, "shape", ())[:1] == self.rows.shape for arg in args]

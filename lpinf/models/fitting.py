@@ -1,4 +1,4 @@
-"""Fitting a model once, or to each group of ``by=``, and warning of what was found."""
+"""Fitting a model once, or to each group of ``by=``, and raising the warnings."""
 
 from __future__ import annotations
 
@@ -25,14 +25,18 @@ from lpinf.smoothing.sample import Sample
 R = TypeVar("R", bound=SampleResults)
 
 _MAX_REASONS, _MAX_NAMES = 3, 20
-# A step beyond a group is a gap if it is wider than so many of its last values.
+# The distance to the next group is a gap if it exceeds the span of this many values at the end.
 _VALUES_AT_AN_END = 15
 
 
 def results_of(
     model: Model, options: FitOptions, kind: type[R], executor: Executor | None
 ) -> R | GroupedResults[R]:
-    """Return results of the given kind, or one for each group if the data have groups."""
+    """Fit the model and warn.
+
+    Returns an instance of the results class `kind` or, with ``by=``, one for each group. The
+    `executor`, if any, fits the groups in parallel.
+    """
     by = model.data.names.by
     if not by:
         if executor is not None:
@@ -75,7 +79,7 @@ def _reach(group: Sample, whole: Sample) -> tuple[float, float]:
 def _fit_groups(
     model: Model, options: FitOptions, executor: Executor | None
 ) -> tuple[dict[Any, Fit[SampleEstimates]], dict[Any, str]]:
-    """Return the fit of each group that has one, and the reason of each that has none."""
+    """Return the fits of the groups that can be fitted, and why each of the others cannot."""
     groups, by = model.data.groups, model.data.names.by
     whole = model.data.sample
     parts = {
@@ -85,7 +89,7 @@ def _fit_groups(
     }
     reasons = {group: "All its rows have missing values." for group in groups if group not in parts}
     points = model.points(options, [data.sample for data in parts.values()])
-    # A bad argument is no group's fault.
+    # Raise for a bad argument now, or it would be reported as the failure of a group.
     model.prepare(options, len(points))
     while True:
         arguments = model.smoother, model.centering, options, points
@@ -99,7 +103,7 @@ def _fit_groups(
         if not fits:
             first = next(iter(parts))
             raise ValueError(f"No group can be fitted. In {_label(by, first)}: {reasons[first]}")
-        # A group that is left out has no say in the default grid.
+        # If leaving out a group changes the default grid, fit the others again on the new one.
         parts, previous = {group: parts[group] for group in fits}, points
         points = model.points(options, [data.sample for data in parts.values()])
         if np.array_equal(points, previous):

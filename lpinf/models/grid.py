@@ -11,12 +11,26 @@ from lpinf._types import Floats, Ints
 from lpinf.data.axis import Axis
 from lpinf.smoothing.sample import Sample
 
-# The share of the rows, and their least number, that is left beyond the last point at each end.
+# The grid leaves out this share of the rows at each end, and at least this many.
 _TAIL_SHARE, _TAIL_ROWS = 0.01, 4
 
 
 def quantile_grid(sample: Sample, low: float, high: float, count: int, axis: Axis) -> Floats:
-    """Return distinct points near evenly spaced quantiles of the rows from `low` to `high`."""
+    """Return distinct round numbers near evenly spaced quantiles of x.
+
+    Parameters
+    ----------
+    low, high
+        Only rows with x in this range count, and all points lie in it.
+    count
+        The number of points. If x has no more distinct values than this, those are returned.
+    axis
+        Dates are rounded to the start of a year, a month, a day and so on.
+
+    Returns
+    -------
+    (n_points,)
+    """
     inside = (sample.values >= low) & (sample.values <= high)
     values, counts = sample.values[inside], sample.counts[inside]
     if len(values) <= count:
@@ -42,7 +56,7 @@ def quantile_grid(sample: Sample, low: float, high: float, count: int, axis: Axi
 
 
 def _even_places(counts: Ints, count: int) -> Ints:
-    """Return distinct cells at even steps in rank, short of the tails."""
+    """Choose `count` of the distinct values of x, evenly spaced in rank, from their `counts`."""
     ends = np.cumsum(counts)
     tail = max(int(_TAIL_SHARE * ends[-1]), _TAIL_ROWS)
     first, last = np.searchsorted(ends, [tail, ends[-1] - 1 - tail], "right")

@@ -24,7 +24,7 @@ _NAMES = {"grid": ("range", "quantiles"), "interval": ("plain", "calibrated")}
 
 
 def _bounds_of_mean(data: Dataset) -> tuple[float, float]:
-    """Return the two values of a binary y, or 0 on one side if y keeps its sign."""
+    """Return bounds on the curve: the two values of a binary y, or 0 if y has one sign."""
     sample = data.sample
     if not len(sample.y):
         return 0.0, np.inf
@@ -38,7 +38,7 @@ def _bounds_of_mean(data: Dataset) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class FitOptions:
-    """The arguments that `lprobust` documents, less those of the data and the model."""
+    """The arguments that `lprobust` documents, except those of the data and the model."""
 
     eval: Any = None
     neval: int | None = None
@@ -107,7 +107,15 @@ class FitOptions:
     def settings(
         self, smoother: Smoother, centering: str, data: Dataset, selector: Selector, n_points: int
     ) -> tuple[Settings, list[str]]:
-        """Return the settings, and a remark on each argument that is not used as given."""
+        """Check the arguments against the data, and fill in the defaults.
+
+        Returns
+        -------
+        settings
+            With any `h` and `b` as one number, or one for each of the `n_points`.
+        remarks
+            A sentence on each argument that was ignored or replaced.
+        """
         clustered = data.sample.clusters is not None
         requested = resolve_covariance(self.vce, self.nnmatch, clustered)
         interval = self._name_in_use("interval", selector)
