@@ -141,11 +141,8 @@ class Evaluation:
         # Flags that have missing values count as 0 and 1, where pandas would read a + b as "or".
         adds_flags = kind == "boolean" and other.data.dtype == np.float64
         # If both agree the floats are used, because released names of levels are those of floats.
-        return (
-            other
-            if overflows or adds_flags or (kind != "category" and native.agrees(other))
-            else native
-        )
+        use_floats = overflows or adds_flags or (kind != "category" and native.agrees(other))
+        return other if use_floats else native
 
     def _once(self, columns: Columns) -> tuple[Value, Steps]:
         result, steps, transforms = self._call(columns)
