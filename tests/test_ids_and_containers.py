@@ -69,7 +69,8 @@ def test_only_an_order_that_was_chosen_sets_the_reference_level(d):
         return list(fit(table, "y ~ x + k").controls.params.index)
 
     table = pl.from_pandas(d).with_columns(pl.col("k").cast(pl.Categorical))
-    for form in (table, table.reverse(), table.to_arrow(), table.to_dict()):
+    arrow = pa.table(dict(d) | {"k": pa.array(d.k).dictionary_encode()})
+    for form in (table, table.reverse(), table.to_dict(), arrow):
         assert dummies(form) == ["k[T.n]", "k[T.w]"]
     chosen = ["n", "w", "e"]
     for form in (
@@ -125,7 +126,7 @@ def test_cells_are_absorbed_and_clustered(d):
     assert_allclose(res.predict(d[["x", "k"]]), expected.predict(d[["x", "k"]]))
     with pytest.raises(ValueError, match=r"only some of the columns of the absorbed 'state\^year'"):
         res.predict(d[["x", "state"]])
-    with pytest.raises(ValueError, match="0, 1999, which is not among"):
+    with pytest.raises(ValueError, match=r"\(0, 1999\), which is not among"):
         res.predict({"x": 5, "state": 0, "year": 1999})
     assert_same(fit(d.assign(**{"state^year": d.g}), absorb="state^year"), fit(d, absorb="g"))
 
@@ -161,6 +162,21 @@ def test_an_absorbed_date_may_be_given_as_text(d, stored, prefix):
 def test_predict_reads_ids_in_the_index(d, formula, absorb):
     res = fit(d, formula, absorb=absorb)
     assert_allclose(res.predict(d.head(9).set_index(BOTH)), res.fittedvalues.head(9))
+
+
+def test_long_absorbed_ids_stay_distinct_in_new_rows(d):
+    d["long"] = 10**17 + d.state
+    res = fit(d, absorb="long")
+    new = {"x": [5, 5, 5], "long": [10**17 + 1, None, 10**17 + 2], "state": [1, None, 2]}
+    assert_allclose(res.predict(new), fit(d, absorb="state").predict(new))
+    assert res.predict({"x": [5], "long": [None]}).isna().all()
+    with pytest.raises(ValueError, match="not among the levels"):
+        res.predict({"x": 5, "long": 10**17 + 6})
+
+
+def test_absorbed_flags_may_come_back_as_numbers(d):
+    res = fit(d.assign(late=d.year > 2002), absorb="late")
+    assert_allclose(res.predict(d.assign(late=(d.year > 2002).astype("Int8"))), res.fittedvalues)
 
 
 @pytest.mark.parametrize("role", ["absorb", "cluster"])

@@ -101,27 +101,29 @@ class Labels:
         """Return the codes of new rows: NaN where a label is missing, and -1 without the column."""
         if not all(name in table for name in self.columns):
             return np.full(len(table), -1.0)
+        new = Labels.cells([Labels.read(table, name, "absorb") for name in self.columns])
+        if not len(new.levels):
+            return np.full(len(table), np.nan)
         known, given = [], []
-        for k, name in enumerate(self.columns):
-            levels = self.levels.get_level_values(k) if len(self.columns) > 1 else self.levels
-            old = pd.Series(levels.to_numpy(dtype=object))
-            new = blanks_as_missing(table.column(name), "absorb")
-            if pd.api.types.infer_dtype(old) in _TIME_TYPES:
-                old = old.infer_objects()
+        for k in range(self.levels.nlevels):
+            old, column = (pd.Series(ids.levels.get_level_values(k)) for ids in (self, new))
+            if pd.api.types.infer_dtype(np.asarray(old)) in _TIME_TYPES:
+                old = old.astype(object).infer_objects()
                 old = tidy(old) if old.dtype == object else old
-                new = conform(new, old, name)
-            known.append(old.astype(object))
-            given.append(new.astype(object))
+                column = conform(column, old, self.name)
+            # As objects, labels of different types compare exactly.
+            codes, labels = pd.factorize(old)
+            known.append(codes)
+            given.append(pd.Index(labels, dtype=object).get_indexer(pd.Index(column, dtype=object)))
         places = pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(given))
-        missing = np.logical_or.reduce([column.isna() for column in given])
-        unknown = np.flatnonzero((places < 0) & ~missing)
+        unknown = np.flatnonzero(places < 0)
         if len(unknown):
-            label = ", ".join(show(column.iloc[unknown[0]]) for column in given)
+            label = show(new.levels[unknown[:1]].tolist()[0])
             raise ValueError(
                 f"The absorbed {self.name!r} has the value {label}, which is not among the "
                 "levels of the fit. For the mean effect, leave out that column."
             )
-        return np.where(missing, np.nan, places)
+        return np.append(places, np.nan)[new.codes]
 
 
 def is_sequence(value: Any) -> bool:
