@@ -56,6 +56,27 @@ def test_h_narrows_where_the_curve_bends_and_widens_on_a_line():
     assert h_of({"x": x, "y": x + noise}, [0.5]).item() > 0.3
 
 
+@pytest.mark.parametrize("kind", ["plain", "weights", "clusters", "ties", "binned"])
+def test_a_few_huge_errors_do_not_pass_for_a_feature(kind):
+    rng, n = np.random.default_rng(0), 40_000 if kind == "binned" else 3000
+    x, cluster = rng.lognormal(0, 0.5, n), rng.integers(0, 50, n)
+    x = x.round(2) if kind == "ties" else x
+    y = x + rng.normal(size=n) + rng.normal(size=50)[cluster] / 2 * (kind == "clusters")
+    y[np.argsort(x)[[-3, -12, n // 5, n // 2, 3 * n // 4]]] += [25, -25, 40, -40, 40]
+    options = {"weights": {"weights": rng.uniform(1, 3, n)}, "clusters": {"cluster": cluster}}
+    # The curve is a line, so the best window holds all the rows.
+    assert h_of({"x": x, "y": y}, [1.0], deriv=1, **options.get(kind, {})).item() > np.ptp(x) / 4
+
+
+def test_a_narrow_spike_is_seen_beside_an_outlier():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 4000)
+    y = 3 * np.exp(-0.5 * (x / 0.04) ** 2) + rng.normal(size=4000)
+    y[np.abs(x - 0.6).argmin()] += 15
+    res = lpinf.lprobust("y ~ x", {"x": x, "y": y}, [0.0], bwselect="adaptive")
+    assert res.params.item() == pytest.approx(3, rel=0.2)
+
+
 def test_it_covers_the_papers_curve():
     methods = {deriv: {"deriv": deriv} for deriv in (0, 1)}
     table = simulate(paper_design(), 500, 40, methods=methods, bwselect="adaptive")

@@ -14,7 +14,7 @@ from scipy import interpolate, linalg, special, stats
 
 import lpinf
 from lpinf.coverage.dependence import estimate_dependence
-from lpinf.coverage.noise import estimate_noise
+from lpinf.coverage.noise import estimate_noise, outlier_variance
 from lpinf.coverage.splines import SplineBasis, spread_quantiles
 from lpinf.smoothing.sample import Sample
 
@@ -91,6 +91,60 @@ def test_noise_is_that_of_the_slow_version(kind, n, decimals):
     np.testing.assert_allclose(noise.sites, sites)
     np.testing.assert_allclose(noise.scale**2 * noise.variance, variance)
     np.testing.assert_allclose([noise.skewness, noise.kurtosis], [skewness, kurtosis], atol=1e-9)
+
+
+def outliers(x, y):
+    sample = Sample.from_sorted(x, y)
+    return outlier_variance(sample, slow_knots(x)) * estimate_noise(sample).scale ** 2
+
+
+def test_a_row_that_its_many_neighbours_outweigh_is_not_an_outlier():
+    rng = np.random.default_rng(0)
+    x, y = np.sort(rng.uniform(size=50_000)), rng.normal(size=50_000)
+    y[20_000] = 15
+    assert not outliers(x, y).any()
+
+
+@pytest.mark.parametrize(("size", "in_full"), [(12, False), (30, True)])
+def test_an_outlier_gets_the_variance_that_its_residual_shows(size, in_full):
+    rng = np.random.default_rng(0)
+    x, y = np.sort(rng.uniform(size=2000)), rng.uniform(-1, 1, 2000) * 3**0.5
+    y[700] = size
+    sites, variance, _, _ = slow_noise(x, y)
+    square, v = (dense.neighbour_matrix(x, 3)[700] @ y) ** 2, np.interp(x[700], sites, variance)
+    v /= 1999 / 2000  # the share of rows whose y is not the median
+    phase = min(square / (64 * v) - 1, 1)
+    assert (phase == 1) == in_full
+    excess = outliers(x, y)
+    assert excess[700] == pytest.approx(phase * (square - 16 * v))
+    assert not np.delete(excess, range(697, 704)).any()
+
+
+def events(rng, x):
+    return rng.uniform(size=len(x)) < 0.004 + 0.02 * np.exp(-((x / 0.3) ** 2))
+
+
+WITHOUT_OUTLIERS = {
+    "exponential errors": lambda rng, x: rng.exponential(size=len(x)),
+    "rare events": lambda rng, x: 1.0 * events(rng, x),
+    "rare counts": lambda rng, x: events(rng, x) * rng.geometric(0.4, len(x)),
+    "a steep curve on sparse x": lambda rng, x: 3 * x**3 + rng.normal(size=len(x)),
+    "a tall spike": lambda rng, x: 50 * np.exp(-((x / 0.005) ** 2)) + rng.normal(size=len(x)),
+}
+
+
+@pytest.mark.parametrize("kind", WITHOUT_OUTLIERS)
+def test_events_and_steep_curves_are_not_outliers(kind):
+    rng = np.random.default_rng(0)
+    x = np.sort(rng.normal(size=5000))
+    assert not outliers(x, WITHOUT_OUTLIERS[kind](rng, x)).any()
+
+
+def test_events_net_of_a_control_are_not_outliers_where_they_come_in_numbers():
+    rng = np.random.default_rng(0)
+    x = np.sort(rng.normal(size=5000))
+    y = events(rng, x) + rng.normal(size=5000) / 100
+    assert not outliers(x, y)[1667:3333].any()
 
 
 def slow_knots(x):

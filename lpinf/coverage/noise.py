@@ -42,7 +42,7 @@ def _estimate(sample: Sample) -> Noise:
     size = float(np.abs(residuals).max())
     if size == 0:
         return Noise(0.0, sample.x[:1], np.ones(1), np.zeros(1), np.zeros(1))
-    edges = _bin_edges(sample)
+    edges = _bin_edges(sample, min(max(sample.n // _ROWS_PER_BIN, 1), _MAX_BINS))
     counts = np.diff(edges).astype(float)
     sites = (
         sample.x[(edges[:-1] + edges[1:] - 1) // 2] + sample.x[(edges[:-1] + edges[1:]) // 2]
@@ -76,9 +76,63 @@ def _estimate(sample: Sample) -> Noise:
     return Noise(size * typical**0.5, sites, variance / typical, skewness, kurtosis)
 
 
-def _bin_edges(sample: Sample) -> Ints:
+def outlier_variance(sample: Sample, knots: Floats) -> Floats:
+    """Return the variance that each row has beyond the noise model's: 0, except for outliers.
+
+    It is max(e^2 - t, 0), for the row's nearest-neighbour residual e. The threshold t is a multiple
+    of the noise model's variance or, if that is more, of one of the largest e^2 in the row's third
+    of the sample.
+
+    No row is an outlier unless the tails are heavy enough to mislead the pilot: some e^2 must
+    exceed both `HEAVY_TAIL_SD`^2 times its variance and the total variance of the rows between its
+    two knots. The result is phased in as that e^2 goes from this mark to twice it.
+
+    Parameters
+    ----------
+    knots : (n_intervals + 1,)
+        Those of the pilot curve, in units of x.
+
+    Returns
+    -------
+    (n_rows,)
+        In units of the noise's `scale` squared.
+    """
+    noise = estimate_noise(sample)
+    squares = (sample_residuals(sample, _MATCHES) / (noise.scale or np.inf)) ** 2
+    # Where most rows have y at its median, as with rare events, the others bear all the variance.
+    off_median = max(int(np.count_nonzero(sample.y)), 1) / sample.n
+    variance = noise.at(noise.variance, sample.x) / off_median
+    between_knots = np.diff(np.r_[0, np.searchsorted(sample.x, knots[1:-1]), sample.n])
+    heavy_tail = variance * np.maximum(tuning.HEAVY_TAIL_SD**2, between_knots.repeat(between_knots))
+    if len(sample.values) < 3 or np.all(squares <= heavy_tail):
+        return np.zeros(sample.n)
+    # Where x is sparse, a steep curve makes large residuals too. It leaves a row near the line.
+    squares = np.minimum(squares, (_distance_from_line(sample) / noise.scale) ** 2)
+    edges = _bin_edges(sample, 3)
+    ranked = [np.sort(part)[-tuning.OUTLIER_RANK :][0] for part in np.split(squares, edges[1:-1])]
+    isolated = tuning.OUTLIER_MULTIPLE * np.repeat(ranked, np.diff(edges))
+    phase = np.clip(np.max(squares / np.maximum(heavy_tail, isolated)) - 1, 0, 1)
+    threshold = np.maximum(tuning.OUTLIER_SD**2 * variance, isolated)
+    excess: Floats = phase * np.maximum(squares - threshold, 0)
+    return excess
+
+
+def _distance_from_line(sample: Sample) -> Floats:
+    """Return y less the line through the means of the two adjacent cells.
+
+    At an end the line is extrapolated, and the distance is divided by the gain in its noise.
+    """
+    x, means = sample.values, sample.cell_sums(sample.y) / sample.counts
+    cells = np.arange(len(x))
+    below, above = np.r_[2, cells[:-1]], np.r_[cells[1:], len(x) - 3]
+    share = (x - x[below]) / (x[above] - x[below])
+    line, gain = means[below] + share * (means[above] - means[below]), abs(share) + abs(1 - share)
+    distance: Floats = (sample.y - np.repeat(line, sample.counts)) / np.repeat(gain, sample.counts)
+    return distance
+
+
+def _bin_edges(sample: Sample, n_bins: int) -> Ints:
     """Return rows that split the sample evenly, but never between ties."""
-    n_bins = min(max(sample.n // _ROWS_PER_BIN, 1), _MAX_BINS)
     cells = sample.cell_of(np.arange(n_bins) * sample.n // n_bins)
     return np.append(sample.starts[np.unique(cells)], sample.n)
 

@@ -12,7 +12,7 @@ import scipy
 from lpinf._types import Floats, Ints
 from lpinf.coverage.bins import weight_sums
 from lpinf.coverage.dependence import Dependence, estimate_dependence
-from lpinf.coverage.noise import estimate_noise
+from lpinf.coverage.noise import estimate_noise, outlier_variance
 from lpinf.coverage.posterior import Posterior
 from lpinf.coverage.priors import Prior
 from lpinf.coverage.splines import SplineBasis
@@ -81,6 +81,10 @@ def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[
             mass, total = np.add.reduceat(mass, starts), np.add.reduceat(total, starts)
             x, rows = basis.origin + moment / mass, rows[starts]
         precision = mass / (noise.at(noise.variance, x) * weight_sums(sample, 2).sum() / sample.n)
+        if sees_design:
+            of_rows = outlier_variance(sample, basis.bin_edges(1))
+            excess = np.add.reduceat(sample.row_weights**2 * of_rows, rows)
+            precision /= 1 + precision * excess / mass**2
         return Means(basis, x, total / mass / (noise.scale or np.inf), precision), rows
 
     return sample.derive(("means", max(5, p + 3), sees_design), compute)

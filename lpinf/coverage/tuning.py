@@ -32,6 +32,12 @@ FLEXIBLE_SCALES = (0.07, 0.14, 0.28, 0.56, 1.12, 2.24)
 # change by this much from the middle to each end.
 TILT = 1.5
 TILTED_SCALES = (0.1, 0.2, 0.4, 0.8, 1.6)
+# Under heavy tails a few huge residuals would pass for a feature of the curve. Once some residual
+# is this many sd, which exponential tails hardly reach, the flexible pilot discounts outliers.
+HEAVY_TAIL_SD = 8.0
+# An outlier is beyond this many sd. Its square is also over a multiple of the one that has this
+# rank in its third of the sample: large residuals that come in numbers are events.
+OUTLIER_SD, OUTLIER_MULTIPLE, OUTLIER_RANK = 4.0, 1.5, 6
 
 # adaptive minimises variance + weight x squared bias. A weight above 1 costs the estimate little,
 # and lets the standard error itself cover more of the features that the pilot cannot see.
