@@ -94,6 +94,14 @@ def test_text_stays_text(df, name, role):
         assert not any(cell.startswith("=") for cell in cells)
 
 
+@pytest.mark.parametrize("start", ["\r", "\n", "\t", "a\r", "a\r\n", "a\x85", "a\u2028", " "])
+def test_no_line_break_starts_a_formula_in_csv(df, start):
+    summary = lpinf.lprobust("y ~ x", df, 5, h=2).summary(title=start + "=1+1", yname=start + "@a")
+    cells = [cell for row in csv.reader(summary.as_csv().splitlines()) for cell in row]
+    assert any(cell.endswith("=1+1") for cell in cells)
+    assert not any(cell.lstrip().startswith(("=", "@")) for cell in cells)
+
+
 def test_statsmodels_summary_col(df):
     fits = [lpinf.lprobust("y ~ x", df, [3, 5, 5], p=p) for p in (1, 2)]
     for table in (summary_col(fits, float_format="%.3f"), lpinf.summary_col(fits, "%.3f")):

@@ -75,7 +75,7 @@ class Layout:
 
 
 def _one_line(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+    return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", text)
 
 
 def _length(text: str) -> int:
@@ -193,11 +193,11 @@ def as_csv(layout: Layout) -> str:
     """Render a layout for a spreadsheet."""
 
     def text(value: str) -> str:
+        # After a line break or a tab, some spreadsheets would start another cell.
+        value = _one_line(value)
         # A spreadsheet would run such a cell as a formula; the apostrophe marks it as text.
-        is_formula = value.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(
-            value.rstrip("*")
-        )
-        return f"'{value}" if is_formula else value
+        is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if is_formula and not _NUMBER.fullmatch(value.rstrip("*")) else value
 
     sections = []
     for grid in layout.tables:
