@@ -178,6 +178,8 @@ def test_a_document_that_knows_a_character_shows_it(df, tmp_path):
         ("Student's 'a'", r"Student's \textquotesingle{}a\textquotesingle{}"),
         ("!`", r"!\textasciigrave{}"),
         ("a--b", "a-{}-b"),
+        ("[-1, -2] 3-4", "{[}$-$1, $-$2{]} 3-4"),
+        ("Nguyễn", r"Nguy$\tilde{\mbox{\^{e}}}$n"),
     ],
 )
 def test_source_of_text(df, text, expected):
