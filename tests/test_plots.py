@@ -101,10 +101,9 @@ def curve_of(axes, k=0):
 
 
 def legend_of(axes):
-    legend = axes.get_legend()
-    return [text.get_text() for text in legend.texts], " ".join(
-        legend.get_title().get_text().split()
-    )
+    """Return the legend's labels, and the note."""
+    (note,) = (text.get_text() for text in axes.texts if text.get_gid() == "lpinf-note")
+    return [text.get_text() for text in axes.get_legend().texts], " ".join(note.split())
 
 
 @quiet
@@ -203,6 +202,91 @@ def test_the_legend_is_in_the_figure_and_covers_no_data(df, layout, scale):
     assert np.ptp(rows[:, 1]) > 0.7 * axes.bbox.height
 
 
+@quiet
+@pytest.mark.parametrize("layout", [None, "constrained", "tight before", "tight after"])
+def test_in_subplots_no_legend_or_note_covers_an_axes_or_leaves_the_figure(layout):
+    households = engel.load_pandas().data.assign(g=np.arange(235) % 2)
+    groups = lpinf.lprobust("foodexp ~ income", households, by="g", h=900)
+    figure, grid = pyplot.subplots(2, 2, layout=layout if layout == "constrained" else None)
+    if layout == "tight before":
+        figure.tight_layout()
+    draws = groups[0].plot, groups[0].plot_coverage, groups.plot, groups.difference(1, 0).plot
+    for draw, axes in zip(draws, grid.flat, strict=True):
+        draw(axes)
+    if layout == "tight after":
+        figure.tight_layout()
+    figure.canvas.draw()
+    texts = [one for axes in grid.flat for one in (axes.get_legend(), *axes.texts)]
+    boxes = [one.get_window_extent() for one in texts if one.get_visible()]
+    assert len(boxes) == 7
+    for box in boxes:
+        assert figure.bbox.count_contains(box.corners()) == 4
+        assert not box.count_overlaps([axes.bbox for axes in grid.flat])
+        assert box.count_overlaps(boxes) == 1
+    assert grid[0, 0].bbox.y0 == pytest.approx(grid[0, 1].bbox.y0)
+    assert sum("95% pointwise interval" in legend_of(axes)[0] for axes in grid.flat) == 1
+
+
+def test_a_curve_in_another_colour_is_explained_again(df):
+    res, (left, right) = lpinf.lprobust("y ~ x", df, h=2), pyplot.subplots(1, 2)[1]
+    res.plot(left, label="A")
+    res.plot(left, label="B")
+    res.plot(right, label="B")
+    assert legend_of(right)[0] == ["B"]
+
+
+@quiet
+def test_an_inset_keeps_its_legend_and_note_within_it():
+    inset = pyplot.subplots()[1].inset_axes((0.2, 0.3, 0.7, 0.6))
+    lpinf.lprobust("foodexp ~ income", engel.load_pandas().data).plot(inset).canvas.draw()
+    for one in (inset.get_legend(), *inset.texts):
+        assert inset.bbox.count_contains(one.get_window_extent().corners()) == 4
+
+
+@quiet
+def test_a_new_legend_keeps_the_note():
+    (axes,) = lpinf.lprobust("foodexp ~ income", engel.load_pandas().data).plot().axes
+    axes.legend(loc="lower right")
+    assert legend_of(axes)[1].startswith("Not shown")
+
+
+@quiet
+def test_a_log_axis_stays_near_intervals_that_cross_zero(df):
+    res, axes = lpinf.lprobust("y ~ x", df, deriv=1), pyplot.subplots()[1]
+    axes.set_yscale("log")
+    res.plot(axes)
+    assert res.conf_int()[0].min() < 0
+    assert res.params.max() < axes.get_ylim()[1] < 3 * res.conf_int()[1].max()
+
+
+@pytest.mark.parametrize(
+    ("setting", "expected"), [({"text.parse_math": False}, "US$_1"), ({}, r"US\$_1")]
+)
+def test_a_dollar_sign_is_escaped_only_where_it_starts_mathematics(df, setting, expected):
+    res = lpinf.lprobust("Q('US$_1') ~ x", df.assign(**{"US$_1": df.y}), h=2)
+    with matplotlib.rc_context(setting):
+        (axes,) = res.plot(label="US$_1").axes
+    assert axes.get_ylabel() == legend_of(axes)[0][0] == expected
+
+
+@pytest.mark.parametrize("freq", ["MS", "h", "D"])
+def test_a_curve_on_the_twin_of_a_pandas_series_lies_on_its_dates(df, freq):
+    df["t"], axes = pd.date_range("2020", periods=300, freq=freq), pyplot.subplots()[1]
+    df.set_index("t").y.plot(ax=axes)
+    twin = axes.twinx()
+    lpinf.lprobust("z ~ t", df, df.t[::30], h=df.t[90] - df.t[0]).plot(twin, data=False)
+    np.testing.assert_allclose(curve_of(twin)[0], curve_of(axes)[0][::30], rtol=1e-12)
+
+
+@pytest.mark.parametrize("unit", ["s", "ns"])
+def test_a_curve_in_durations_lies_on_the_line_of_pandas(df, unit):
+    df["t"] = pd.timedelta_range("1h", periods=300, freq="2h", unit=unit)
+    axes = pyplot.subplots()[1]
+    df.set_index("t").y.plot(ax=axes)
+    lpinf.lprobust("z ~ t", df, df.t[::30], h=9).plot(axes, data=False)
+    np.testing.assert_allclose(curve_of(axes, 1)[0], curve_of(axes)[0][::30], rtol=1e-9)
+
+
 def test_axes_that_the_user_has_begun_keep_what_they_hold(df):
     axes = pyplot.subplots()[1]
     axes.errorbar([5], [50], [1], label="published")
@@ -294,4 +378,4 @@ def test_a_group_that_is_wholly_extrapolated_looks_doubtful(df):
     (axes,) = groups[True].plot().axes
     (hollow,) = (line for line in axes.lines if line.get_label() == "Coverage in doubt")
     assert hollow.get_xdata().tolist() == [1, 2]
-    assert "beyond its data" in axes.get_legend().get_title().get_text()
+    assert "beyond its data" in legend_of(axes)[1]

@@ -9,16 +9,11 @@ from numpy.typing import NDArray
 
 from lpinf._types import Floats
 from lpinf.coverage.tuning import TOLERANCE
-from lpinf.plots.canvas import COLORS, LINES, MARKERS, Canvas, as_text
+from lpinf.plots.canvas import COLORS, LINES, MARKERS, Canvas
+from lpinf.plots.legend import as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _finish(canvas: Canvas, y_label: str) -> Figure:
-    canvas.label_axes(y_label)
-    canvas.axes.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
-    return canvas.figure
 
 
 def draw_coverage(
@@ -30,7 +25,8 @@ def draw_coverage(
 ) -> Figure:
     """Draw predicted coverage by point, with a marker for each verdict."""
     axes, x, order = canvas.axes, canvas.x(points), np.argsort(points)
-    axes.axhline(level, color="0.3", linewidth=0.8, label=f"Nominal {100 * level:g}%")
+    nominal = canvas.once(as_text(f"Nominal {100 * level:g}%"))
+    axes.axhline(level, color="0.3", linewidth=0.8, label=nominal)
     axes.axhline(level - TOLERANCE, color="0.5", linewidth=0.8, linestyle=":")
     axes.plot(x[order], predicted[order], color="0.75", linewidth=0.8, zorder=1)
     for word, marker, edge, face in (
@@ -41,11 +37,17 @@ def draw_coverage(
         where = (verdict == word) & ~np.isnan(predicted)
         if where.any():
             axes.plot(
-                x[where], predicted[where], marker, color=edge, markerfacecolor=face, label=word
+                x[where],
+                predicted[where],
+                marker,
+                color=edge,
+                markerfacecolor=face,
+                label=canvas.once(word),
             )
     lowest = np.nanmin(predicted, initial=level - 2 * TOLERANCE)
     axes.set_ylim(float(lowest) - 0.03, 1.01)
-    return _finish(canvas, "Predicted coverage")
+    canvas.label_axes("Predicted coverage")
+    return canvas.finish()
 
 
 def draw_bandwidths(
@@ -77,5 +79,5 @@ def draw_bandwidths(
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
-    title = "Bandwidth h (days)" if canvas.data.axis.is_time else "Bandwidth h"
-    return _finish(canvas, title)
+    canvas.label_axes("Bandwidth h (days)" if canvas.data.axis.is_time else "Bandwidth h")
+    return canvas.finish()
