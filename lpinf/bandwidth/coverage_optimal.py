@@ -19,7 +19,7 @@ from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_qu
 
 _POINTS_AT_ONCE = 512
 # The search widens h by stages, until the bias alone costs this much more than the best so far.
-_HOPELESS = 0.03
+_STOPPING_MARGIN = 0.03
 _FIRST_STAGE, _LATER_STAGES = 10, 4
 
 
@@ -29,7 +29,7 @@ def _caution(problem: BandwidthProblem) -> tuning.Caution:
     return tuning.FOR_PROBABILITIES if problem.is_binary else tuning.FOR_LEVELS
 
 
-def _small_window_cost(problem: BandwidthProblem, h: Floats) -> Floats:
+def _studentization_cost(problem: BandwidthProblem, h: Floats) -> Floats:
     """Return the studentization error, made safe to minimise.
 
     Its terms can cancel, so it is never taken below that of Student's t alone.
@@ -47,30 +47,35 @@ def _error_curve(problem: BandwidthProblem, margin: float) -> ErrorCurve:
     caution, z = _caution(problem), normal_quantile(problem.alpha)
     h = bandwidth_grid(problem.narrowest, problem.cap, problem.nobs)
     studentization, bias = np.zeros((2, *h.shape))
-    hopeful = np.ones(h.shape[1], dtype=bool)
+    searching = np.ones(h.shape[1], dtype=bool)
     for start, stop in pairwise([0, *range(_FIRST_STAGE, len(h), _LATER_STAGES), len(h)]):
         # Where the search has ended, nothing wider can be chosen.
         studentization[start:stop], bias[start:stop] = studentization[start - 1], np.inf
-        if not hopeful.any():
+        if not searching.any():
             continue
-        stage, some = np.s_[start:stop, hopeful], problem[hopeful]
-        studentization[stage] = caution.studentization * _small_window_cost(some, h[stage])
-        ratio = some.bias(h[stage], cautious=True)
+        stage, remaining = np.s_[start:stop, searching], problem[searching]
+        studentization[stage] = caution.studentization * _studentization_cost(remaining, h[stage])
+        ratio = remaining.bias(h[stage], cautious=True)
         squared = (caution.shown_bias * ratio.mean) ** 2 + ratio.variance
         bias[stage] = normal_density(z) * z * squared
-        worst = np.fmax.accumulate(bias[:stop], axis=0)
-        hopeful &= ~(worst[-1] > np.fmin.reduce(studentization[:stop] + worst, axis=0) + margin)
+        rising_bias = np.fmax.accumulate(bias[:stop], axis=0)
+        searching &= ~(
+            rising_bias[-1] > np.fmin.reduce(studentization[:stop] + rising_bias, axis=0) + margin
+        )
     return ErrorCurve.monotone(h, studentization, bias)
 
 
 def _search(problem: BandwidthProblem, tolerance: float = 0.0) -> Floats:
     """Return each point's largest bandwidth whose error is within a tolerance of the least."""
     starts = range(0, len(problem.points), _POINTS_AT_ONCE)
-    within, found = max(tolerance, _caution(problem).indifference * min(problem.alpha, 0.05)), []
+    within, bandwidths = (
+        max(tolerance, _caution(problem).indifference * min(problem.alpha, 0.05)),
+        [],
+    )
     for start in progress(starts, len(starts), "Selecting bandwidths"):
-        curve = _error_curve(problem[start : start + _POINTS_AT_ONCE], tolerance + _HOPELESS)
-        found.append(curve.largest_within(within))
-    return np.concatenate(found)
+        curve = _error_curve(problem[start : start + _POINTS_AT_ONCE], tolerance + _STOPPING_MARGIN)
+        bandwidths.append(curve.largest_within(within))
+    return np.concatenate(bandwidths)
 
 
 def with_constants(problem: BandwidthProblem, h: Floats, cautious: bool = True) -> Selection:
@@ -199,8 +204,8 @@ class Tradeoff:
         z = normal_quantile(problem.alpha)
         # Both costs at the pilot bandwidth, less their powers of n; each is a power of H.
         error = normal_density(z) * z * bias.mean_square / n
-        spread = bias.sd_of_estimate * sd_x**deriv / (sd_y or 1.0)
-        length = 4 * z**2 * n * spread**2
+        standard_sd = bias.sd_of_estimate * sd_x**deriv / (sd_y or 1.0)
+        length = 4 * z**2 * n * standard_sd**2
         gain, cost = (
             (1 - self.weight) * (1 + 2 * deriv) * length,
             self.weight * (1 + 2 * zeta) * error,

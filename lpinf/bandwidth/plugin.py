@@ -77,38 +77,40 @@ class _Chain:
         return widened
 
     def _variance(self, estimator: WeightedSum) -> Floats:
-        found = variance(estimator, self.covariance)
-        lacking, windows = np.isnan(found) & estimator.identified, estimator.windows
+        variances = variance(estimator, self.covariance)
+        lacking, windows = np.isnan(variances) & estimator.identified, estimator.windows
         if lacking.any() and not isinstance(windows, BlockWindows):
             # A single cluster or a leverage of 1 leaves no residuals; neighbours still serve.
             self._causes.add(Cause.PILOT_VARIANCE)
             scores = estimator.weights * neighbour_residuals(windows, NN().matches)
-            found = np.where(lacking, dot(scores, scores), found)
-        return np.where(estimator.identified, found, np.nan)
+            variances = np.where(lacking, dot(scores, scores), variances)
+        return np.where(estimator.identified, variances, np.nan)
 
     def _variance_pilots(self, targets: list[tuple[int, int]]) -> Named:
         """Return V and the constants of the two leading bias terms, by name and degree."""
         widths = {degree: self._widen(self.h_variance, degree) for degree, _ in targets}
         if all(h is self.h_variance for h in widths.values()):
-            return self._shared_pilots(targets, self.h_variance)
-        found: Named = {}
+            return self._pilots_at(targets, self.h_variance)
+        pilots: Named = {}
         for degree, power in targets:
-            found |= self._shared_pilots([(degree, power)], widths[degree])
-        return found
+            pilots |= self._pilots_at([(degree, power)], widths[degree])
+        return pilots
 
-    def _shared_pilots(self, targets: list[tuple[int, int]], h: Floats) -> Named:
+    def _pilots_at(self, targets: list[tuple[int, int]], h: Floats) -> Named:
         top = targets[0][0]
 
         def compute(windows: Windows) -> Named:
-            own = h[windows.index]
-            fit, found = LocalFit(windows, self.kernel, own, top), {}
+            batch_h = h[windows.index]
+            fit, pilots = LocalFit(windows, self.kernel, batch_h, top), {}
             for degree, power in targets:
-                estimator = coefficient_sum(fit, degree, power, own)
-                found["variance", degree] = self._variance(estimator) * own / self.unit
-                found["bias", degree] = fit.bias_constant(degree, power, degree + 1, own)
+                estimator = coefficient_sum(fit, degree, power, batch_h)
+                pilots["variance", degree] = self._variance(estimator) * batch_h / self.unit
+                pilots["bias", degree] = fit.bias_constant(degree, power, degree + 1, batch_h)
                 if self.two_terms:
-                    found["next bias", degree] = fit.bias_constant(degree, power, degree + 2, own)
-            return found
+                    pilots["next bias", degree] = fit.bias_constant(
+                        degree, power, degree + 2, batch_h
+                    )
+            return pilots
 
         summand = variance_summand(self.sample, self.covariance, top)
         return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
@@ -150,21 +152,21 @@ class _Chain:
             return Stage(degree, power, self.unit, zero + 1, zero)
 
         def leading(h: Floats | None, order: int) -> Floats:
-            found = (
+            coefficients = (
                 self._leading_at_range if h is None else self._leading(h, range(order, order + 1))
             )
-            return found.get(order, zero)
+            return coefficients.get(order, zero)
 
         scaled_variance, constant = self._pilots["variance", degree], self._pilots["bias", degree]
         if regul and h_bias is not None:
             pilot = self._leading_with_variance(h_bias, degree + 1)
-            coefficient, noise = pilot["value"], pilot["variance"]
+            coefficient, coefficient_variance = pilot["value"], pilot["variance"]
         else:
-            coefficient, noise = leading(h_bias, degree + 1), zero
+            coefficient, coefficient_variance = leading(h_bias, degree + 1), zero
         next_bias = None
         if self.two_terms:
             next_bias = self._pilots["next bias", degree] * leading(h_next, degree + 2)
-        penalty = regul * 3 * constant**2 * noise
+        penalty = regul * 3 * constant**2 * coefficient_variance
         return Stage(
             degree, power, self.unit, scaled_variance, constant * coefficient, penalty, next_bias
         )
@@ -189,8 +191,10 @@ def global_selection(
 ) -> Selection:
     """Return the one h and b of two integrated stages."""
     h, b = (finite_bandwidth(stage.bandwidth(np.zeros(1)), sample, kernel) for stage in stages)
-    bias, noise = stages[0].constants(sample.n, h)
-    return Selection(float(h[0]), float(b[0]), float(bias[0]), float(noise[0]), _flags=flags)
+    bias_constant, variance_constant = stages[0].constants(sample.n, h)
+    return Selection(
+        float(h[0]), float(b[0]), float(bias_constant[0]), float(variance_constant[0]), _flags=flags
+    )
 
 
 def ce_rot(sample: Sample, settings: Settings, points: Floats) -> Selection:
@@ -199,12 +203,12 @@ def ce_rot(sample: Sample, settings: Settings, points: Floats) -> Selection:
     For a fit of degree o, the factor is n^(-o / ((2o + 3)(o + 3))) where o - deriv is odd, and
     n^(-(o + 2) / ((2o + 5)(o + 3))) where it is even. b takes o = p + 1, and the other case.
     """
-    p, found = settings.smoother.p, mse_dpi(sample, settings, points)
-    assert found.b is not None
+    p, mse = settings.smoother.p, mse_dpi(sample, settings, points)
+    assert mse.b is not None
 
     def factor(degree: int, even: bool) -> float:
         shift = 2 if even else 0
         return float(sample.n ** (-(degree + shift) / ((2 * degree + 3 + shift) * (degree + 3))))
 
     even = (p - settings.smoother.deriv) % 2 == 0
-    return replace(found, h=found.h * factor(p, even), b=found.b * factor(p + 1, not even))
+    return replace(mse, h=mse.h * factor(p, even), b=mse.b * factor(p + 1, not even))

@@ -153,8 +153,8 @@ class BandwidthProblem:
         estimate's standard deviation, and that ``sd_of_estimate``. The data set the pilot's
         roughness, unless it is `cautious`, as ce-dpi's is, and always allows for a narrow feature.
         """
-        found = self._error_model(cautious).bias(*self._windows(h))
-        return Bias(**{name: values.reshape(h.shape) for name, values in vars(found).items()})
+        bias = self._error_model(cautious).bias(*self._windows(h))
+        return Bias(**{name: values.reshape(h.shape) for name, values in vars(bias).items()})
 
     def bias_exponent(self, h: Floats) -> Floats:
         """Return zeta at h; see `lpinf.theory.bias_exponent`."""
@@ -167,9 +167,9 @@ class BandwidthProblem:
 
     def _error_model(self, cautious: bool = True) -> ErrorModel:
         # Bandwidths do not depend on the unit in which derivatives are reported.
-        asked, smoother = self._settings, replace(self._settings.smoother, step=1.0)
+        settings, smoother = self._settings, replace(self._settings.smoother, step=1.0)
         return Expansion(
-            self._sample, smoother, asked.covariance, asked.centering, cautious, COARSE_BINS
+            self._sample, smoother, settings.covariance, settings.centering, cautious, COARSE_BINS
         )
 
     def _windows(self, h: Floats) -> tuple[Floats, Floats, Floats]:

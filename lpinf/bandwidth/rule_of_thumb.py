@@ -51,8 +51,8 @@ def _stages(
             }
 
         beta = over_windows(sample, kernel, points, [h], compute, Summand(2 * order))
-        bias, noise = kernel_constants(kernel, degree, power, boundary=True)
-        variance = noise * squares / (n - residual_order - 1) / (density * n * unit)
+        bias, roughness = kernel_constants(kernel, degree, power, boundary=True)
+        variance = roughness * squares / (n - residual_order - 1) / (density * n * unit)
         next_bias = bias * beta[degree + 2] if (degree - power) % 2 == 0 else None
         return Stage(degree, power, unit, variance, bias * beta[degree + 1], 0.0, next_bias)
 

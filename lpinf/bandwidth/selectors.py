@@ -92,10 +92,10 @@ class Fixed:
 def select(selector: Selector, problem: BandwidthProblem) -> Bandwidths:
     """Run a selector and check its answer."""
     answer = selector.select(problem)
-    found = answer if isinstance(answer, Selection) else Selection(answer)
+    selection = answer if isinstance(answer, Selection) else Selection(answer)
     name, shape = name_of(selector), problem.points.shape
 
-    def each(value: Floats | float, label: str, positive: bool = False) -> Floats:
+    def per_point(value: Floats | float, label: str, positive: bool = False) -> Floats:
         try:
             values = np.broadcast_to(np.asarray(value, dtype=float), shape).copy()
         except (TypeError, ValueError):
@@ -109,16 +109,16 @@ def select(selector: Selector, problem: BandwidthProblem) -> Bandwidths:
             )
         return values
 
-    h = each(found.h, "h", positive=True)
-    is_global = np.ndim(found.h) == 0 and np.ndim(found.b) == 0  # type: ignore[arg-type]
+    h = per_point(selection.h, "h", positive=True)
+    is_global = np.ndim(selection.h) == 0 and np.ndim(selection.b) == 0  # type: ignore[arg-type]
     return Bandwidths(
         name,
-        Fixed(name, Selection(found.h, found.b)) if is_global else selector,
+        Fixed(name, Selection(selection.h, selection.b)) if is_global else selector,
         h,
-        h if found.b is None else each(found.b, "b", positive=True),
-        each(found.bias_constant, "bias constant"),
-        each(found.variance_constant, "variance constant"),
+        h if selection.b is None else per_point(selection.b, "b", positive=True),
+        per_point(selection.bias_constant, "bias constant"),
+        per_point(selection.variance_constant, "variance constant"),
         np.isclose(h, problem.floor, rtol=1e-8, atol=0),
         np.isclose(h, problem.cap, rtol=1e-8, atol=0),
-        found._flags,  # noqa: SLF001
+        selection._flags,  # noqa: SLF001
     )

@@ -52,8 +52,8 @@ class Stage:
         h = self._closed_form(self.variance, self.bias**2 + self.penalty, default)
         if self.next_bias is None:
             return h
-        found = self.unit * self._first_minimum(self.next_bias)
-        return np.where((self.variance > 0) & np.isfinite(self.bias + self.next_bias), found, h)
+        two_term = self.unit * self._first_minimum(self.next_bias)
+        return np.where((self.variance > 0) & np.isfinite(self.bias + self.next_bias), two_term, h)
 
     def _first_minimum(self, next_bias: Floats) -> Floats:
         """Return the smallest local minimiser in (0, 1].

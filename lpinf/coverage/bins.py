@@ -55,9 +55,9 @@ class BinnedWindows(Windows):
         """Sum a non-negative quantity of the cells within each bin."""
         if self.is_exact:
             return of_cells()[self.cells] * self.is_row
-        return np.maximum(self._difference(key, of_cells), 0)
+        return np.maximum(self._bin_sums(key, of_cells), 0)
 
-    def _difference(self, key: Hashable, of_cells: Callable[[], Floats]) -> Floats:
+    def _bin_sums(self, key: Hashable, of_cells: Callable[[], Floats]) -> Floats:
         running = self.sample.derive(
             ("running", key), lambda: np.concatenate([[0.0], np.cumsum(of_cells())])
         )
@@ -78,11 +78,11 @@ class BinnedWindows(Windows):
         if self.is_exact:
             return lowest - points
         origin = sample.x[sample.n // 2]
-        moment = self._difference("x", lambda: weight_sums(sample, 1) * (sample.values - origin))
+        moment = self._bin_sums("x", lambda: weight_sums(sample, 1) * (sample.values - origin))
         mean = moment / np.where(self.mass(1) > 0, self.mass(1), 1) + (origin - points)
         highest = sample.values[np.maximum(self.edges[:, 1:] - 1, self.cells)]
-        inside: Floats = np.clip(mean, lowest - points, highest - points)
-        return inside
+        distance: Floats = np.clip(mean, lowest - points, highest - points)
+        return distance
 
 
 def _mixed_edges(
@@ -97,16 +97,16 @@ def _mixed_edges(
     first, stop = span.first_cell[:, None], span.stop_cell[:, None]
     share = reach(kernel) / kernel.support
     # At an end of the data a few rows may carry much of the weight: take them nearly one by one.
-    graded = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30])
-    parts = [first + graded, stop - graded]
+    near_end = np.array([0, 1, 2, 3, 4, 6, 9, 13, 20, 30])
+    parts = [first + near_end, stop - near_end]
     for h in bandwidths:
         steps = n_bins // (2 * len(bandwidths))
-        core = find_span(sample, kernel, points, h * share)
+        inner = find_span(sample, kernel, points, h * share)
         parts.append(
-            core.first_cell[:, None] + core.distinct[:, None] * np.arange(steps + 1) // steps
+            inner.first_cell[:, None] + inner.distinct[:, None] * np.arange(steps + 1) // steps
         )
-        low = sample.values.take(core.first_cell, mode="clip")[:, None]
-        high = sample.values.take(core.stop_cell - 1, mode="clip")[:, None]
+        low = sample.values.take(inner.first_cell, mode="clip")[:, None]
+        high = sample.values.take(inner.stop_cell - 1, mode="clip")[:, None]
         # An irrational offset keeps the cuts off the values of a grid, where rounding would decide.
         cuts = low + (high - low) * ((np.arange(steps) + 0.5**0.5 - 0.2) / steps)
         parts.append(np.searchsorted(sample.values, cuts))

@@ -17,8 +17,8 @@ from lpinf.coverage.noise import estimate_noise
 from lpinf.smoothing.sample import Sample
 
 _MOST_COEFFICIENTS, _CLUSTERS_PER_COEFFICIENT = 8, 5
-_MOST_SHARED = 0.98
-_LEAST_SHOWN, _MOST_CORRELATION, _MOST_FREQUENCIES = 0.25, 0.99, 4000
+_MOST_CLUSTER_CORRELATION = 0.98
+_LEAST_CAPTURED, _MOST_AUTOCORRELATION, _MOST_FREQUENCIES = 0.25, 0.99, 4000
 _MOST_ROWS_FOR_WEIGHTS = 20_000
 
 
@@ -38,29 +38,29 @@ def estimate_dependence(sample: Sample, design: bool, serial: bool) -> Dependenc
 
     def compute() -> Dependence:
         # So stiff a curve cannot take in the clusters' effects, even if each has an x to itself.
-        size = min(
+        n_terms = min(
             _MOST_COEFFICIENTS, 1 + sample.n_units // _CLUSTERS_PER_COEFFICIENT, len(sample.values)
         )
-        residuals, own, shared = _stiff_residuals(sample, size), 1.0, 0.0
+        residuals, own, shared = _polynomial_residuals(sample, n_terms), 1.0, 0.0
         if serial:
             own = _long_run_variance(sample, residuals)
         elif clustered:
-            shared = _cluster_covariance(sample, residuals) / (1 - size / sample.n_units)
+            shared = _cluster_covariance(sample, residuals) / (1 - n_terms / sample.n_units)
             # Neighbours in one cluster hide its effect from v; a curve's misfit is not noise.
             own = float(np.clip(np.mean(residuals**2), 1, 1 + shared))
         own *= _weight_effect(sample, residuals) if weighted else 1
-        return Dependence(own, min(shared, _MOST_SHARED * own))
+        return Dependence(own, min(shared, _MOST_CLUSTER_CORRELATION * own))
 
     return sample.derive(("dependence", design, serial), compute)
 
 
-def _stiff_residuals(sample: Sample, size: int) -> Floats:
+def _polynomial_residuals(sample: Sample, n_terms: int) -> Floats:
     """Return standardised residuals from a polynomial in a mixture of x and its rank."""
     noise = estimate_noise(sample)
     sd = noise.scale * np.sqrt(noise.at(noise.variance, sample.x))
     rank = np.repeat((sample.starts[:-1] + sample.starts[1:]) / (2 * sample.n), sample.counts)
-    place = rank + (sample.x - sample.x[0]) / sample.range - 1
-    design, y = np.polynomial.legendre.legvander(place, size - 1) / sd[:, None], sample.y / sd
+    position = rank + (sample.x - sample.x[0]) / sample.range - 1
+    design, y = np.polynomial.legendre.legvander(position, n_terms - 1) / sd[:, None], sample.y / sd
     residuals: Floats = y - design @ np.linalg.lstsq(design.T @ design, y @ design, rcond=1e-12)[0]
     return residuals
 
@@ -83,13 +83,21 @@ def _cell_totals(sample: Sample, residuals: Floats) -> tuple[Floats, float]:
 
 def _long_run_variance(sample: Sample, residuals: Floats) -> float:
     """Compare the sums of adjacent blocks of cells, in which a smooth misfit nearly cancels."""
-    series, unit = _cell_totals(sample, residuals)
-    size = max(int(len(series) ** 0.5 / 1.5), 1)
-    steps = np.diff(series[: len(series) // size * size].reshape(-1, size).sum(axis=1))
+    series, independent_variance = _cell_totals(sample, residuals)
+    block_length = max(int(len(series) ** 0.5 / 1.5), 1)
+    differences = np.diff(
+        series[: len(series) // block_length * block_length].reshape(-1, block_length).sum(axis=1)
+    )
     # The share of the long-run variance that such steps show of an autoregression.
     r = max(choose_filter(sample)[0], 0)
-    shown = 1 - r * (3 - 4 * r**size + r ** (2 * size)) / (size * (1 - r * r))
-    return max(float(np.mean(steps**2)) / (2 * size * unit * max(shown, _LEAST_SHOWN)), 0.05)
+    captured = 1 - r * (3 - 4 * r**block_length + r ** (2 * block_length)) / (
+        block_length * (1 - r * r)
+    )
+    return max(
+        float(np.mean(differences**2))
+        / (2 * block_length * independent_variance * max(captured, _LEAST_CAPTURED)),
+        0.05,
+    )
 
 
 def slow_variance(sample: Sample) -> float:
@@ -98,17 +106,25 @@ def slow_variance(sample: Sample) -> float:
     It is the spectrum at frequency 0 of an autoregression plus noise, averaged over its two
     parameters by Whittle's likelihood. Cycles too slow for the sample to rule out thus count.
     """
-    size = min(_MOST_COEFFICIENTS // 2, len(sample.values) - 1)
-    series, unit = _cell_totals(sample, _stiff_residuals(sample, size))
-    power = scipy.fft.dct(series, norm="ortho")[size:_MOST_FREQUENCIES] ** 2 / unit
-    cosines = np.cos(np.pi * np.append(0, size + np.arange(len(power))) / len(series))
-    r = 1 - np.geomspace(1, max(1 - _MOST_CORRELATION, 4 / len(series)), 40)[:, None, None]
-    share = 1 - np.linspace(0, 0.97, 20)[:, None] ** 2
-    spectra = 1 - share + share * (1 - r * r) / (1 + r * r - 2 * r * cosines)
+    n_terms = min(_MOST_COEFFICIENTS // 2, len(sample.values) - 1)
+    series, independent_variance = _cell_totals(sample, _polynomial_residuals(sample, n_terms))
+    periodogram = (
+        scipy.fft.dct(series, norm="ortho")[n_terms:_MOST_FREQUENCIES] ** 2 / independent_variance
+    )
+    cosines = np.cos(np.pi * np.append(0, n_terms + np.arange(len(periodogram))) / len(series))
+    r = 1 - np.geomspace(1, max(1 - _MOST_AUTOCORRELATION, 4 / len(series)), 40)[:, None, None]
+    autoregressive_share = 1 - np.linspace(0, 0.97, 20)[:, None] ** 2
+    spectra = (
+        1
+        - autoregressive_share
+        + autoregressive_share * (1 - r * r) / (1 + r * r - 2 * r * cosines)
+    )
     spectra = spectra.reshape(-1, len(cosines))
-    scale = np.mean(power / spectra[:, 1:], axis=1) + 1e-300
-    evidence = -(len(power) * np.log(scale) + np.log(spectra[:, 1:]).sum(axis=1)) / 2
-    return float(np.average(scale * spectra[:, 0], weights=np.exp(evidence - evidence.max())))
+    scale = np.mean(periodogram / spectra[:, 1:], axis=1) + 1e-300
+    log_likelihood = -(len(periodogram) * np.log(scale) + np.log(spectra[:, 1:]).sum(axis=1)) / 2
+    return float(
+        np.average(scale * spectra[:, 0], weights=np.exp(log_likelihood - log_likelihood.max()))
+    )
 
 
 def _weight_effect(sample: Sample, residuals: Floats) -> float:
@@ -119,6 +135,6 @@ def _weight_effect(sample: Sample, residuals: Floats) -> float:
     assert sample.weights is not None
     step = max(sample.n // _MOST_ROWS_FOR_WEIGHTS, 1)
     log_w, squares = np.log(sample.weights[::step]), residuals[::step] ** 2
-    relative = np.exp(-np.linspace(-0.5, 1, 13)[:, None] * (log_w - log_w.mean()))
-    best = relative[np.argmin(np.mean(squares / relative, axis=1))]
+    variances = np.exp(-np.linspace(-0.5, 1, 13)[:, None] * (log_w - log_w.mean()))
+    best = variances[np.argmin(np.mean(squares / variances, axis=1))]
     return float(np.average(best, weights=np.exp(2 * log_w)) / best.mean())

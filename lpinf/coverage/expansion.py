@@ -135,10 +135,10 @@ class Expansion:
             else:
                 trace, c, t2 = residual_form(estimator, covariance, variance)
             x = windows.distance + windows.points[:, None]
-            standard = kernel * np.sqrt(variance)
-            cubed = standard * standard * standard
+            standard_weights = kernel * np.sqrt(variance)
+            cubed = standard_weights * standard_weights * standard_weights
             skewness = dot(cubed * windows.mass(3), noise.at(noise.skewness, x))
-            quartic = cubed * standard * windows.mass(4)
+            quartic = cubed * standard_weights * windows.mass(4)
             kurtosis = dot(quartic, noise.at(noise.kurtosis, x))
             # How the errors of a cluster combine is unknown, so their shape is left out.
             independent = self.sample.clusters is None
@@ -163,17 +163,32 @@ class Expansion:
         It is sum w_i m(x_i) - m^(deriv)(c), of which the paper's section 3.1 has the leading term.
         """
         noise, pilot = estimate_noise(self.sample), self._pilot()
-        shaped = estimate_noise(self.events or self.sample)
+        shape_noise = estimate_noise(self.events or self.sample)
 
         def compute(windows: Windows) -> Named:
             estimator, variance, sd = self._standardised(windows, noise, h, b)
             sums, errors = self._spline_errors(estimator, pilot, sd)
-            (mean, spread), effect = pilot.moments(errors), pilot.design_effect(sums)
-            standard = estimator.equivalent_kernel * np.sqrt(variance)
-            shape = shaped.at(shaped.skewness, windows.distance + windows.points[:, None])
-            skewness = dot(standard * standard * standard * windows.mass(3), shape)
-            root = np.sqrt(effect)
-            return vars(Bias(mean / root, spread / effect, sd * noise.scale * root, skewness))
+            (mean, posterior_variance), design_effect = (
+                pilot.moments(errors),
+                pilot.design_effect(sums),
+            )
+            standard_weights = estimator.equivalent_kernel * np.sqrt(variance)
+            error_skewness = shape_noise.at(
+                shape_noise.skewness, windows.distance + windows.points[:, None]
+            )
+            skewness = dot(
+                standard_weights * standard_weights * standard_weights * windows.mass(3),
+                error_skewness,
+            )
+            root = np.sqrt(design_effect)
+            return vars(
+                Bias(
+                    mean / root,
+                    posterior_variance / design_effect,
+                    sd * noise.scale * root,
+                    skewness,
+                )
+            )
 
         return Bias(**self._over_bins(points, h, b, self.bias_bins, compute))
 
@@ -196,16 +211,16 @@ class Expansion:
 
         def compute(windows: Windows) -> Named:
             estimator, _, sd = self._standardised(windows, noise, h, b)
-            found, own = places[windows.index], windows.points[:, None]
+            nearby, points_column = places[windows.index], windows.points[:, None]
             for jump in jumps[::-1]:
                 for place in (jump.low, jump.place, jump.high):
-                    across = (windows.distance + own > place) != (own > place)
+                    across = (windows.distance + points_column > place) != (points_column > place)
                     shift = jump.size / noise.scale * dot(estimator.weights, across)
-                    found[np.abs(shift) > 0.5] = jump.place
-                found[(jump.low <= windows.points) & (windows.points <= jump.high) & (sd > 0)] = (
+                    nearby[np.abs(shift) > 0.5] = jump.place
+                nearby[(jump.low <= windows.points) & (windows.points <= jump.high) & (sd > 0)] = (
                     jump.place
                 )
-            return {"place": found}
+            return {"place": nearby}
 
         return self._over_bins(points, h, b, self.bias_bins, compute)["place"] if jumps else places
 
@@ -258,9 +273,9 @@ class Expansion:
         for chosen in (small, ~small):
             sizes = np.where(small, span.distinct, n_bins)[chosen]
             for index in batches(np.flatnonzero(chosen), sizes, BATCH_ATOMS // 2):
-                inner = [width[index] for width in widths]
+                batch_widths = [width[index] for width in widths]
                 windows = BinnedWindows(
-                    sample, kernel, index, points[index], span[index], inner, n_bins
+                    sample, kernel, index, points[index], span[index], batch_widths, n_bins
                 )
                 parts.append((index, compute(windows)))
         return scatter(len(points), parts)

@@ -53,20 +53,23 @@ def residual_form(
     def with_partners(vectors: Floats) -> Floats:
         return np.stack([partners(vector) for vector in vectors.swapaxes(0, 1)], axis=1)
 
-    spread, diagonal = mass * variance, adjusted**2 * variance
-    absorbed = adjusted[:, None] * basis
-    fit_covariance = (basis * (mass * spread)[:, None]) @ basis.swapaxes(1, 2)
-    shared = spread[:, None] * absorbed - fit_covariance @ absorbed / 2
-    all_shared, all_absorbed = with_partners(shared), with_partners(absorbed)
-    mixed = all_shared @ absorbed.swapaxes(1, 2)
+    weighted_variance, diagonal = mass * variance, adjusted**2 * variance
+    leverage_factor = adjusted[:, None] * basis
+    fit_covariance = (basis * (mass * weighted_variance)[:, None]) @ basis.swapaxes(1, 2)
+    error_factor = (
+        weighted_variance[:, None] * leverage_factor - fit_covariance @ leverage_factor / 2
+    )
+    summed_error, summed_leverage = with_partners(error_factor), with_partners(leverage_factor)
+    mixed = summed_error @ leverage_factor.swapaxes(1, 2)
     low_rank = 2 * np.sum(
-        (all_shared @ shared.swapaxes(1, 2)) * (all_absorbed @ absorbed.swapaxes(1, 2))
+        (summed_error @ error_factor.swapaxes(1, 2))
+        * (summed_leverage @ leverage_factor.swapaxes(1, 2))
         + mixed * mixed.swapaxes(1, 2),
         axis=(1, 2),
     )
-    crossed = np.einsum("pka,pka->pa", all_shared, all_absorbed)
-    with_fit = (basis @ (spread * weights)[..., None]).swapaxes(1, 2)
-    with_estimate = adjusted * weights * variance - (with_fit @ absorbed)[:, 0]
+    crossed = np.einsum("pka,pka->pa", summed_error, summed_leverage)
+    with_fit = (basis @ (weighted_variance * weights)[..., None]).swapaxes(1, 2)
+    with_estimate = adjusted * weights * variance - (with_fit @ leverage_factor)[:, 0]
     return (
         diagonal.sum(axis=1) - 2 * np.einsum("pkk->p", mixed),
         dot(with_estimate, partners(with_estimate)),
@@ -105,14 +108,14 @@ def _flat_parts(sample: Sample, matches: int) -> Floats:
     """Return each cell's part of a'Aa and of tr(A^2), for a flat kernel and unit variance."""
 
     def compute() -> Floats:
-        n_cells, halo = len(sample.values), 3 * matches
+        n_cells, overlap = len(sample.values), 3 * matches
         parts = np.empty((2, n_cells))
         for start in range(0, n_cells, _CHUNK):
-            low, stop = max(start - halo, 0), min(start + _CHUNK, n_cells)
-            cells = np.arange(low, min(stop + halo, n_cells))[None]
+            low, stop = max(start - overlap, 0), min(start + _CHUNK, n_cells)
+            cells = np.arange(low, min(stop + overlap, n_cells))[None]
             ones = np.ones(cells.shape)
-            found = _neighbour_parts(sample, cells, (0, n_cells), matches, ones, ones)
-            for part, values in zip(parts, found[1:], strict=True):
+            of_chunk = _neighbour_parts(sample, cells, (0, n_cells), matches, ones, ones)
+            for part, values in zip(parts, of_chunk[1:], strict=True):
                 part[start:stop] = values[0, start - low : stop - low]
         return parts
 
@@ -129,27 +132,27 @@ def _neighbour_parts(
 ) -> tuple[Floats, Floats, Floats]:
     """Return each cell's part of the invariants; `cells` has a run of adjacent cells per row.
 
-    A residual is own * y_i - pooled * (the sum of y over the row's whole neighbourhood), so the
-    residuals' covariance is constant within each pair of cells, and 0 for distant pairs.
+    A residual is on_row * y_i - on_sum * (the sum of y over the row's whole neighbourhood), so
+    the residuals' covariance is constant within each pair of cells, and 0 for distant pairs.
     """
     near = find_neighbours(sample, cells, *bounds, matches)
-    pooled = 1 / np.sqrt(np.maximum(near.count * (near.count + 1.0), 1))
-    own = (near.count + 1) * pooled
+    on_sum = 1 / np.sqrt(np.maximum(near.count * (near.count + 1.0), 1))
+    on_row = (near.count + 1) * on_sum
     width = cells.shape[1]
     first = np.maximum(near.first - cells[:, :1], 0)
     stop = np.clip(near.last + 1 - cells[:, :1], 0, width)
     sums = {power: weight_sums(sample, power)[cells] for power in (1, 2, 3, 4)}
     offsets = np.arange(len(cells))[:, None] * (width + 1)
 
-    def ends(values: Floats) -> tuple[Floats, Floats]:
+    def cumulative_ends(values: Floats) -> tuple[Floats, Floats]:
         running = np.zeros((len(cells), width + 1))
         np.cumsum(values, axis=1, out=running[:, 1:])
         return running.take(first + offsets), running.take(stop + offsets)
 
-    before, through = ends(sample.counts[cells] * variance)
-    own_variance, squared = own * variance, kernel * kernel
-    between = pooled * (pooled * (through - before) - 2 * own_variance)
-    within = between + own * own_variance
+    before, through = cumulative_ends(sample.counts[cells] * variance)
+    row_covariance, squared = on_row * variance, kernel * kernel
+    between = on_sum * (on_sum * (through - before) - 2 * row_covariance)
+    within = between + on_row * row_covariance
     mass = squared * sums[2]
     trace_of_square = mass**2 * between**2 + squared**2 * sums[4] * (within**2 - between**2)
     place = np.arange(width)
@@ -159,17 +162,17 @@ def _neighbour_parts(
             before[left], before[right]
         )
         covariance = (
-            pooled[left] * pooled[right] * np.maximum(overlap, 0)
-            - own_variance[left] * pooled[right] * (first[right] <= place[:-gap])
-            - own_variance[right] * pooled[left] * (stop[left] > place[gap:])
+            on_sum[left] * on_sum[right] * np.maximum(overlap, 0)
+            - row_covariance[left] * on_sum[right] * (first[right] <= place[:-gap])
+            - row_covariance[right] * on_sum[left] * (stop[left] > place[gap:])
         )
-        shared = mass[left] * mass[right] * covariance**2
-        trace_of_square[left] += shared
-        trace_of_square[right] += shared
+        of_pair = mass[left] * mass[right] * covariance**2
+        trace_of_square[left] += of_pair
+        trace_of_square[right] += of_pair
 
-    before, through = ends(kernel * variance * sums[1])
-    direct, pool = kernel * own_variance, pooled * (through - before)
+    before, through = cumulative_ends(kernel * variance * sums[1])
+    direct, through_sum = kernel * row_covariance, on_sum * (through - before)
     with_estimate = squared * (
-        direct**2 * sums[4] - 2 * direct * pool * sums[3] + pool**2 * sums[2]
+        direct**2 * sums[4] - 2 * direct * through_sum * sums[3] + through_sum**2 * sums[2]
     )
     return mass * within, with_estimate, trace_of_square

@@ -52,13 +52,13 @@ def _scan(sample: Sample, p: int, serial: bool) -> list[Jump]:
         for sums in ((stretches @ design).toarray(), stretches @ y, stretches @ ones)
     )
     posterior = independent_posterior(sample, p, choose_prior(cautious=False), own)
-    variance = max(4.0, float(np.var(means.y)))
-    evidence, sizes = posterior.weigh_columns(with_design, with_y, squares, variance)
+    prior_variance = max(4.0, float(np.var(means.y)))
+    log_odds, sizes = posterior.weigh_columns(with_design, with_y, squares, prior_variance)
 
-    found: list[Jump] = []
-    bar = np.log(tuning.JUMP_ODDS * len(places))
-    while len(found) < _MOST_JUMPS and evidence.max() > bar:
-        best = int(evidence.argmax())
+    jumps: list[Jump] = []
+    threshold = np.log(tuning.JUMP_ODDS * len(places))
+    while len(jumps) < _MOST_JUMPS and log_odds.max() > threshold:
+        best = int(log_odds.argmax())
         # The step's own weights, net of the splines, show what outliers and clusters add.
         step = ones * (np.arange(len(ones)) >= places[best])
         step -= design @ (posterior.covariance @ with_design[best])
@@ -69,17 +69,17 @@ def _scan(sample: Sample, p: int, serial: bool) -> list[Jump]:
             inflation += (
                 shared / own * max(np.sum((cluster_loadings(sample, p) @ step) ** 2) - 1, 0)
             )
-        if evidence[best] <= bar * inflation:
+        if log_odds[best] <= threshold * inflation:
             break
         # The splines ring beside a jump, and a step there has some odds too.
         near = np.abs(rows[places] - rows[places[best]]) < sample.n / 8
-        likely = np.flatnonzero(near & (evidence > evidence[best] - _PLAUSIBLE))
+        plausible = np.flatnonzero(near & (log_odds > log_odds[best] - _PLAUSIBLE))
         before = np.append(np.maximum(2 * places[0] - places[1], 0), places[:-1])
         low, high = (
-            means.x[before[likely[0]]],
-            means.x[np.append(places[1:] - 1, places[-1])[likely[-1]]],
+            means.x[before[plausible[0]]],
+            means.x[np.append(places[1:] - 1, places[-1])[plausible[-1]]],
         )
         place = (means.x[places[best] - 1] + means.x[places[best]]) / 2
-        found.append(Jump(place, low, high, sizes[best] * noise.scale))
-        evidence[near] = -np.inf
-    return found
+        jumps.append(Jump(place, low, high, sizes[best] * noise.scale))
+        log_odds[near] = -np.inf
+    return jumps

@@ -39,22 +39,22 @@ def estimate_noise(sample: Sample) -> Noise:
 
 def _estimate(sample: Sample) -> Noise:
     residuals = sample_residuals(sample, _MATCHES)
-    size = float(np.abs(residuals).max())
-    if size == 0:
+    largest = float(np.abs(residuals).max())
+    if largest == 0:
         return Noise(0.0, sample.x[:1], np.ones(1), np.zeros(1), np.zeros(1))
     edges = _bin_edges(sample, min(max(sample.n // _ROWS_PER_BIN, 1), _MAX_BINS))
     counts = np.diff(edges).astype(float)
     sites = (
         sample.x[(edges[:-1] + edges[1:] - 1) // 2] + sample.x[(edges[:-1] + edges[1:]) // 2]
     ) / 2
-    scaled = residuals / size
+    scaled = residuals / largest
     squares = scaled * scaled
     second, third, fourth = (
         np.add.reduceat(power, edges[:-1]) for power in (squares, squares * scaled, squares**2)
     )
     rank = (edges[:-1] + edges[1:]) / (2 * sample.n)
     widths = np.array([tuning.SHAPE_WIDTH, *tuning.VARIANCE_WIDTHS])[:, None, None]
-    closeness, *candidates = np.exp(-0.5 * ((rank[:, None] - rank) / widths) ** 2)
+    kernel, *candidates = np.exp(-0.5 * ((rank[:, None] - rank) / widths) ** 2)
     variance = _smooth_variance(second, fourth, counts, np.array(candidates))
     typical = float(np.exp(counts @ np.log(variance) / sample.n))
 
@@ -62,18 +62,20 @@ def _estimate(sample: Sample) -> Noise:
     neighbours = np.maximum(counts / np.diff(sample.cell_of(edges)) - 1, _MATCHES)
     share = neighbours / (neighbours + 1)
     # A bin far noisier than its smoothed variance says little about shape: scale it by its own.
-    own = np.maximum(variance, second / counts / 3)
-    third = third / own**1.5 / (share**1.5 * (1 - neighbours**-2))
-    fourth = (fourth / own**2 - 3 * counts) / (share**2 * (1 + neighbours**-3))
-    skewness, kurtosis = (_shrink(total, counts, closeness) for total in (third, fourth))
-    nearby = (closeness @ second + variance) / (closeness @ counts + 1)
-    above, below = (
-        _least_skewness((y - y.min()) / size, edges, closeness, nearby)
+    bin_variance = np.maximum(variance, second / counts / 3)
+    third = third / bin_variance**1.5 / (share**1.5 * (1 - neighbours**-2))
+    fourth = (fourth / bin_variance**2 - 3 * counts) / (share**2 * (1 + neighbours**-3))
+    skewness, kurtosis = (_shrink(total, counts, kernel) for total in (third, fourth))
+    wide_variance = (kernel @ second + variance) / (kernel @ counts + 1)
+    lower_bound, mirrored_bound = (
+        _least_skewness((y - y.min()) / largest, edges, kernel, wide_variance)
         for y in (sample.y, -sample.y)
     )
-    skewness = np.clip(skewness, np.minimum(above, -below), np.maximum(above, -below))
+    skewness = np.clip(
+        skewness, np.minimum(lower_bound, -mirrored_bound), np.maximum(lower_bound, -mirrored_bound)
+    )
     kurtosis = np.maximum(kurtosis, skewness**2 - 2)
-    return Noise(size * typical**0.5, sites, variance / typical, skewness, kurtosis)
+    return Noise(largest * typical**0.5, sites, variance / typical, skewness, kurtosis)
 
 
 def outlier_variance(sample: Sample, knots: Floats) -> Floats:
@@ -137,37 +139,37 @@ def _bin_edges(sample: Sample, n_bins: int) -> Ints:
     return np.append(sample.starts[np.unique(cells)], sample.n)
 
 
-def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, closeness: Floats) -> Floats:
+def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, kernels: Floats) -> Floats:
     """Average the candidate smoothers by how well each predicts the bins that it leaves out."""
     noisy = second > 1e-40
-    raw = second / counts
-    prior = tuning.PRIOR_ROWS_VARIANCE * np.median(raw[noisy])
-    sums, rows = closeness @ second + prior, closeness @ counts + tuning.PRIOR_ROWS_VARIANCE
+    mean_square = second / counts
+    prior = tuning.PRIOR_ROWS_VARIANCE * np.median(mean_square[noisy])
+    sums, rows = kernels @ second + prior, kernels @ counts + tuning.PRIOR_ROWS_VARIANCE
     left_out = (np.maximum(sums - second, prior)) / (rows - counts)
     # Neighbouring residuals overlap, and heavy tails make squares erratic: both cost information.
-    peakedness = np.sum(fourth[noisy] / raw[noisy] ** 2) / counts[noisy].sum()
-    dispersion = tuning.RESIDUAL_OVERLAP * max(peakedness - 1, 2.0)
-    score = -((raw / left_out + np.log(left_out)) @ counts) / dispersion
-    weights = np.exp(score - score.max())
+    kurtosis = np.sum(fourth[noisy] / mean_square[noisy] ** 2) / counts[noisy].sum()
+    dispersion = tuning.RESIDUAL_OVERLAP * max(kurtosis - 1, 2.0)
+    log_likelihood = -((mean_square / left_out + np.log(left_out)) @ counts) / dispersion
+    weights = np.exp(log_likelihood - log_likelihood.max())
     variance: Floats = np.exp(weights @ np.log(sums / rows) / weights.sum())
     return variance
 
 
-def _shrink(totals: Floats, counts: Floats, closeness: Floats) -> Floats:
+def _shrink(totals: Floats, counts: Floats, kernel: Floats) -> Floats:
     overall = totals.sum() / (counts.sum() + tuning.PRIOR_ROWS_NORMAL)
-    local: Floats = (closeness @ totals + tuning.PRIOR_ROWS_LOCAL * overall) / (
-        closeness @ counts + tuning.PRIOR_ROWS_LOCAL
+    local: Floats = (kernel @ totals + tuning.PRIOR_ROWS_LOCAL * overall) / (
+        kernel @ counts + tuning.PRIOR_ROWS_LOCAL
     )
     return local
 
 
-def _least_skewness(excess: Floats, edges: Ints, closeness: Floats, variance: Floats) -> Floats:
+def _least_skewness(excess: Floats, edges: Ints, kernel: Floats, variance: Floats) -> Floats:
     """Return the least skewness of a variable that is never negative: cv - 1 / cv.
 
     Residuals hide the skewness of rare events just where the sample holds few of them. This bound
     does not: it is exact for a binary y, and nearly so for small counts.
     """
-    mean = closeness @ np.add.reduceat(excess, edges[:-1]) / (closeness @ np.diff(edges))
+    mean = kernel @ np.add.reduceat(excess, edges[:-1]) / (kernel @ np.diff(edges))
     variation = np.sqrt(variance) / np.maximum(mean, variance / excess.max())
     least: Floats = variation - 1 / variation
     return least

@@ -115,10 +115,12 @@ def cluster_loadings(sample: Sample, p: int) -> scipy.sparse.csr_matrix:
     """Return the matrix that takes the clusters' standard effects to the whitened means."""
     _, rows = regression_means(sample, p)
     weights = np.ones(sample.n) if sample.weights is None else sample.weights
-    owner = np.repeat(np.arange(len(rows)), np.diff(rows, append=sample.n))
+    mean_of_row = np.repeat(np.arange(len(rows)), np.diff(rows, append=sample.n))
     scale = np.sqrt(np.add.reduceat(weights, rows) * np.mean(weights**2))
     shape = sample.n_clusters, len(rows)
-    return scipy.sparse.csr_matrix((weights / scale[owner], (sample.clusters, owner)), shape)
+    return scipy.sparse.csr_matrix(
+        (weights / scale[mean_of_row], (sample.clusters, mean_of_row)), shape
+    )
 
 
 def _clustered_pilot(sample: Sample, p: int, prior: Prior, dependence: Dependence) -> PilotCurve:
@@ -128,17 +130,19 @@ def _clustered_pilot(sample: Sample, p: int, prior: Prior, dependence: Dependenc
     """
     means, (own, shared) = regression_means(sample, p)[0], dependence
     design, *columns = means.whitened
-    values, axes = np.linalg.eigh((design.T @ design).toarray())
-    seen = values > 1e-12 * values[-1]
-    values, axes = values[seen], axes[:, seen]
-    to_orthonormal, loadings = axes / np.sqrt(values), cluster_loadings(sample, p)
-    overlap = -np.eye(len(values))
+    eigenvalues, eigenvectors = np.linalg.eigh((design.T @ design).toarray())
+    retained = eigenvalues > 1e-12 * eigenvalues[-1]
+    eigenvalues, eigenvectors = eigenvalues[retained], eigenvectors[:, retained]
+    to_orthonormal, loadings = eigenvectors / np.sqrt(eigenvalues), cluster_loadings(sample, p)
+    overlap = -np.eye(len(eigenvalues))
     for start in range(0, sample.n_clusters, _CLUSTERS_AT_ONCE):
         part = (loadings[start : start + _CLUSTERS_AT_ONCE] @ design).toarray() @ to_orthonormal
         overlap += part.T @ part
-    spread, directions = np.linalg.eigh(own * np.eye(len(values)) + shared * overlap)
-    whiten = (directions / np.sqrt(spread)).T
+    variances, directions = np.linalg.eigh(own * np.eye(len(eigenvalues)) + shared * overlap)
+    whiten = (directions / np.sqrt(variances)).T
     ones, x, y = (whiten @ (column @ design @ to_orthonormal) for column in columns)
-    posterior = Posterior(means.basis, whiten @ (axes * np.sqrt(values)).T, ones, x, y, prior)
+    posterior = Posterior(
+        means.basis, whiten @ (eigenvectors * np.sqrt(eigenvalues)).T, ones, x, y, prior
+    )
     excess = shared * to_orthonormal @ overlap @ to_orthonormal.T
     return PilotCurve(means.basis, posterior.mean, posterior.covariance, own, excess)

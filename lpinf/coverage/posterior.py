@@ -25,46 +25,46 @@ class Posterior:
         self, basis: SplineBasis, design: Any, ones: Floats, x: Floats, y: Floats, prior: Prior
     ) -> None:
         centre = (ones @ x) / (ones @ ones)
-        line, straight = basis.line() - [0, centre], np.column_stack([ones, x - centre * ones])
-        line_variance = 1 / np.sum(straight**2, axis=0)
-        trend = line_variance * (y @ straight)
-        y = y - straight @ trend
+        line, line_columns = basis.line() - [0, centre], np.column_stack([ones, x - centre * ones])
+        line_variance = 1 / np.sum(line_columns**2, axis=0)
+        trend = line_variance * (y @ line_columns)
+        y = y - line_columns @ trend
         gram = design.T @ design
         gram, moments = gram.toarray() if scipy.sparse.issparse(gram) else gram, design.T @ y
-        to_line = (line * line_variance) @ line.T
-        detrend = np.eye(basis.size) - to_line @ gram
+        line_covariance = (line * line_variance) @ line.T
+        detrend = np.eye(basis.size) - line_covariance @ gram
         gram = detrend.T @ gram @ detrend
 
-        signal = np.sqrt((y @ y) / (ones @ ones))
-        steps = np.ceil(np.log2(max(100.0, 10 * signal) / prior.least_amplitude) * 2)
+        residual_rms = np.sqrt((y @ y) / (ones @ ones))
+        steps = np.ceil(np.log2(max(100.0, 10 * residual_rms) / prior.least_amplitude) * 2)
         prior_variance = (prior.least_amplitude**2 * 2.0 ** np.arange(steps + 1))[:, None]
-        fits, evidence = [], []
+        fits, log_evidence = [], []
         for log_weight, root in prior_roots(prior, basis.size, basis.size - basis.degree):
-            information, axes = np.linalg.eigh(root.T @ gram @ root)
-            directions = root @ axes
-            seen = information > 1e-14 * information[-1]
-            score, information = seen * (moments @ directions), seen * information
+            information, eigenvectors = np.linalg.eigh(root.T @ gram @ root)
+            directions = root @ eigenvectors
+            retained = information > 1e-14 * information[-1]
+            score, information = retained * (moments @ directions), retained * information
             variance = prior_variance / (1 + prior_variance * information)
-            complexity = np.log1p(prior_variance * information).sum(axis=1)
-            evidence.append(log_weight + (variance @ score**2 - complexity) / 2)
+            log_determinant = np.log1p(prior_variance * information).sum(axis=1)
+            log_evidence.append(log_weight + (variance @ score**2 - log_determinant) / 2)
             fits.append((directions, variance, variance * score))
 
-        log_weights = np.array(evidence) - np.max(evidence)
+        log_weights = np.array(log_evidence) - np.max(log_evidence)
         log_weights -= np.log(np.exp(log_weights).sum())
-        means = np.array([along @ directions.T for directions, _, along in fits])
+        means = np.array([coordinates @ directions.T for directions, _, coordinates in fits])
         weights = np.exp(log_weights)
         mean = np.einsum("ca,cak->k", weights, means)
-        spread = (means - mean).reshape(-1, basis.size)
-        covariance = spread.T @ (spread * weights.reshape(-1, 1))
+        deviations = (means - mean).reshape(-1, basis.size)
+        covariance = deviations.T @ (deviations * weights.reshape(-1, 1))
         for share, (directions, variance, _) in zip(weights, fits, strict=True):
             covariance += (directions * (share @ variance)) @ directions.T
         self.mean: Floats = detrend @ mean + line @ trend
-        self.covariance: Floats = detrend @ covariance @ detrend.T + to_line
+        self.covariance: Floats = detrend @ covariance @ detrend.T + line_covariance
         self._fits, self._log_weights = fits, log_weights
-        self._detrend, self._to_line, self._trend = detrend, to_line, line @ trend
+        self._detrend, self._line_covariance, self._trend = detrend, line_covariance, line @ trend
 
     def weigh_columns(
-        self, with_design: Floats, with_y: Floats, squares: Floats, variance: float
+        self, with_design: Floats, with_y: Floats, squares: Floats, prior_variance: float
     ) -> tuple[Floats, Floats]:
         """Return the log Bayes factor for adding each of some columns, and its coefficient.
 
@@ -72,19 +72,21 @@ class Posterior:
         coefficient's prior variance. The roughness is weighed anew with each column in the model.
         """
         with_y = with_y - with_design @ self._trend
-        squares = squares - np.sum((with_design @ self._to_line) * with_design, axis=1)
+        squares = squares - np.sum((with_design @ self._line_covariance) * with_design, axis=1)
         with_design = with_design @ self._detrend
-        evidence, coefficients = [], []
-        for log_weight, (directions, spread, along) in zip(
+        log_evidence, coefficients = [], []
+        for log_weight, (directions, variances, coordinates) in zip(
             self._log_weights, self._fits, strict=True
         ):
             overlap = (with_design @ directions).T
-            score = with_y - along @ overlap
-            information = np.maximum(squares - spread @ overlap**2, 1e-9 * np.abs(squares))
-            coefficients.append(score * variance / (1 + variance * information))
-            gain = (score * coefficients[-1] - np.log1p(variance * information)) / 2
-            evidence.append(log_weight[:, None] + gain)
-        stacked = np.concatenate(evidence)
+            score = with_y - coordinates @ overlap
+            information = np.maximum(squares - variances @ overlap**2, 1e-9 * np.abs(squares))
+            coefficients.append(score * prior_variance / (1 + prior_variance * information))
+            log_bayes_factor = (
+                score * coefficients[-1] - np.log1p(prior_variance * information)
+            ) / 2
+            log_evidence.append(log_weight[:, None] + log_bayes_factor)
+        stacked = np.concatenate(log_evidence)
         weights = np.exp(stacked - stacked.max(axis=0))
         total = weights.sum(axis=0)
         return stacked.max(axis=0) + np.log(total), np.sum(

@@ -69,7 +69,7 @@ def prior_roots(prior: Prior, size: int, intervals: int) -> tuple[tuple[float, F
     for log_weight, correlation in prior.correlations(
         2 / intervals * (np.arange(size) - (size - 1) / 2)
     ):
-        values, vectors = np.linalg.eigh(correlation)
-        kept = values > 1e-11 * values[-1]
-        roots.append((log_weight, vectors[:, kept] * np.sqrt(values[kept])))
+        eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+        retained = eigenvalues > 1e-11 * eigenvalues[-1]
+        roots.append((log_weight, eigenvectors[:, retained] * np.sqrt(eigenvalues[retained])))
     return tuple(roots)

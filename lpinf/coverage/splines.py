@@ -23,13 +23,13 @@ def even_places(quantiles: Floats, count: int) -> Floats:
     # Outliers would leak into every value of the Bernstein polynomial: draw them in.
     steps = np.diff(quantiles)
     steps = np.minimum(steps, 30 * np.median(steps[steps > 0]))
-    drawn_in = np.concatenate([[0], np.cumsum(steps)]) - steps[:middle].sum() + quantiles[middle]
-    by_rank = scipy.interpolate.BPoly(drawn_in[:, None], [0, 1])(share)
+    winsorised = np.concatenate([[0], np.cumsum(steps)]) - steps[:middle].sum() + quantiles[middle]
+    by_rank = scipy.interpolate.BPoly(winsorised[:, None], [0, 1])(share)
     by_rank[[0, -1]] = quantiles[[0, -1]]
     below = np.clip(quantiles[middle] - quantiles[0], 0.02, 0.98)
     growth = 2 * np.log((1 - below) / below)
-    stretch = share * scipy.special.exprel(growth * share) / scipy.special.exprel(growth)
-    scales = np.array([quantiles[0] + share, by_rank, quantiles[0] + stretch])
+    by_log = share * scipy.special.exprel(growth * share) / scipy.special.exprel(growth)
+    scales = np.array([quantiles[0] + share, by_rank, quantiles[0] + by_log])
     sites = np.sort(scales.ravel())
     warped = np.mean([np.interp(sites, scale, share) for scale in scales], axis=0)
     places: Floats = np.interp(np.linspace(0, 1, count), warped, sites)
@@ -46,8 +46,8 @@ def spread_quantiles(sample: Sample) -> Floats:
         return sample.quantile(SHARES)
     # With the k largest cells cut to c, c = (the other rows + k c) / 12.
     largest = np.sort(counts)[::-1][: steps - 1]
-    most = np.min((sample.n - np.cumsum(largest)) / (steps - 1 - np.arange(len(largest))))
-    ends = np.cumsum(np.minimum(counts, max(most, 1)))
+    cap = np.min((sample.n - np.cumsum(largest)) / (steps - 1 - np.arange(len(largest))))
+    ends = np.cumsum(np.minimum(counts, max(cap, 1)))
     # The mean of both sides of a step, so that neither direction of x is favoured.
     sides = np.searchsorted(ends, ends[-1] * (SHARES + np.array([[-1e-9], [1e-9]])))
     quantiles: Floats = sample.values.take(sides, mode="clip").mean(axis=0)

@@ -80,12 +80,12 @@ class DensityProblem(BandwidthProblem):
         h, b = (np.maximum(width, floor) for width in self._normal_reference())
 
         def compute(windows: Windows) -> Named:
-            own = h[windows.index], b[windows.index]
+            widths = h[windows.index], b[windows.index]
             return {
-                "height": sample.sd * sample_mean(windows, shape.summands(windows, *own, "us")),
-                "bias": sample.sd * sample_mean(windows, shape.correction(windows, *own)),
+                "height": sample.sd * sample_mean(windows, shape.summands(windows, *widths, "us")),
+                "bias": sample.sd * sample_mean(windows, shape.correction(windows, *widths)),
             }
 
-        found = over_density_windows(sample, points, np.maximum(h, b), compute)
+        pilot = over_density_windows(sample, points, np.maximum(h, b), compute)
         roughness = shape.integral(lambda u: shape.kernel(u) ** 2)
-        return found["bias"] * (sample.sd / h) ** 2, found["height"] * roughness, b
+        return pilot["bias"] * (sample.sd / h) ** 2, pilot["height"] * roughness, b

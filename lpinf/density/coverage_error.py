@@ -32,15 +32,15 @@ def _pilot(sample: Sample, prior: Prior) -> PilotCurve:
     below[0], below[-1] = 0, running[-1]
     counts, widths = np.diff(below), np.maximum(np.diff(edges) / sample.range, 1e-15)
     # Poisson variances, from counts smoothed enough not to follow their own noise.
-    nearby = np.exp(-0.5 * ((np.arange(len(counts))[:, None] - np.arange(len(counts))) / 6) ** 2)
-    expected = (nearby @ counts + 0.5) / nearby.sum(axis=1)
+    smoother = np.exp(-0.5 * ((np.arange(len(counts))[:, None] - np.arange(len(counts))) / 6) ** 2)
+    expected = (smoother @ counts + 0.5) / smoother.sum(axis=1)
     # The prior's amplitudes are in units of one row's noise; a typical height plays that part.
     unit = float(np.average(counts / (sample.n * widths), weights=counts))
     exposure = sample.n * widths * unit
     precision = exposure**2 / (expected * _design_effect(sample, 2))
     means = Means(basis, (edges[:-1] + edges[1:]) / 2, counts / exposure, precision)
-    fitted = Posterior(basis, *means.whitened, prior)
-    return PilotCurve(basis, fitted.mean * unit, fitted.covariance * unit**2)
+    posterior = Posterior(basis, *means.whitened, prior)
+    return PilotCurve(basis, posterior.mean * unit, posterior.covariance * unit**2)
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,10 @@ class DensityExpansion:
         """Return the bias under the pilot curve."""
         variance, skewness, _ = self._moments(points, h, b)
         sd = np.sqrt(variance)
-        mean, spread = self._pilot().moments(self._spline_errors(points, h, b) / sd[:, None])
-        return Bias(mean, spread, sd / self.sample.range, skewness)
+        mean, posterior_variance = self._pilot().moments(
+            self._spline_errors(points, h, b) / sd[:, None]
+        )
+        return Bias(mean, posterior_variance, sd / self.sample.range, skewness)
 
     def bias_covariance(self, points: Floats, h: Floats, b: Floats) -> Floats:
         """Return the posterior covariance of the biases at different points."""

@@ -98,8 +98,8 @@ class Design:
                 f"Derivative {deriv} cannot be found numerically here. Give it in derivatives=."
             )
         series = np.polynomial.polynomial.polyfit(stencil, values, 6)
-        found: Floats = np.polynomial.polynomial.polyder(series, deriv - order, 1 / step)[0]
-        return found
+        derivative: Floats = np.polynomial.polynomial.polyder(series, deriv - order, 1 / step)[0]
+        return derivative
 
 
 def _paper_mean(x: Floats) -> Floats:

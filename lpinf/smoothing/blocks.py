@@ -126,9 +126,9 @@ class BlockTree:
                 window = np.repeat(window, _BRANCHES)
                 place = (place[:, None] * _BRANCHES + np.arange(_BRANCHES)).ravel()
         runs = window, np.maximum(low, begin)[split], np.minimum(high, end)[split]
-        owner = np.concatenate(windows)
-        order = np.argsort(owner, kind="stable")
-        return (owner[order], np.concatenate(blocks)[order]), runs
+        window_of_block = np.concatenate(windows)
+        order = np.argsort(window_of_block, kind="stable")
+        return (window_of_block[order], np.concatenate(blocks)[order]), runs
 
 
 def block_tree(sample: Sample, degree: int) -> BlockTree:

@@ -89,13 +89,13 @@ class Smoother:
         """
         size, deriv = estimator.degree + 1, self.deriv
         # The root of a diagonal element of the inverse Hilbert matrix.
-        even = (
+        if_evenly_spread = (
             math.sqrt(2 * deriv + 1)
             * math.comb(size + deriv, size - deriv - 1)
             * math.comb(2 * deriv, deriv)
         )
         reach = estimator.fit.extent / self.step
-        noise: Floats = estimator.norm * reach**deriv / (even * math.factorial(deriv))
+        noise: Floats = estimator.norm * reach**deriv / (if_evenly_spread * math.factorial(deriv))
         return noise
 
     def weighted_sums(
@@ -106,27 +106,27 @@ class Smoother:
         US has the weights w of deriv! beta_deriv in the fit of degree p at h. RBC subtracts
         beta_(p + 1) sum w_i (x_i - c)^(p + 1), with beta from the fit of degree p + 1 at b.
         """
-        p, shared = self.p, "rbc" in centerings and np.array_equal(h, b)
-        fit = LocalFit(windows, self.kernel, h, p + shared)
+        p, one_fit = self.p, "rbc" in centerings and np.array_equal(h, b)
+        fit = LocalFit(windows, self.kernel, h, p + one_fit)
         scale = math.factorial(self.deriv) * self.scale
 
         def derivative(degree: int) -> WeightedSum:
             kernel = fit.equivalent_kernel(degree, self.deriv, 1.0)
             return WeightedSum(scale * kernel, fit.identified(degree), fit, degree)
 
-        if shared:
+        if one_fit:
             # At b = h, correcting the bias is the same as fitting one degree more.
             return [derivative(self.degree(centering)) for centering in centerings]
-        found = {"us": derivative(p)}
+        estimators = {"us": derivative(p)}
         if "rbc" in centerings:
             pilot = LocalFit(windows, self.kernel, b, p + 1)
             unit = np.minimum(h, windows.sample.range)
             constant = scale * fit.bias_constant(p, self.deriv, p + 1, unit) / unit**self.deriv
             correction = constant[:, None] * pilot.equivalent_kernel(p + 1, p + 1, unit)
-            found["rbc"] = WeightedSum(
-                found["us"].equivalent_kernel - correction,
-                found["us"].identified & pilot.identified(p + 1),
+            estimators["rbc"] = WeightedSum(
+                estimators["us"].equivalent_kernel - correction,
+                estimators["us"].identified & pilot.identified(p + 1),
                 pilot,
                 p + 1,
             )
-        return [found[centering] for centering in centerings]
+        return [estimators[centering] for centering in centerings]

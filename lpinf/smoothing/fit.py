@@ -53,10 +53,10 @@ class LocalFit:
         # taylor[:, k, j] is the coefficient of u^j in basis polynomial k.
         self._taylor = taylor = np.zeros((len(u), size, size))
         total = mass.sum(axis=1)
-        alive = (self.span.distinct > 0) & (total > 1e-280)
-        taylor[:, 0, 0] = alive / np.sqrt(np.where(alive, total, 1))
+        full_rank = (self.span.distinct > 0) & (total > 1e-280)
+        taylor[:, 0, 0] = full_rank / np.sqrt(np.where(full_rank, total, 1))
         basis[:, 0] = taylor[:, :1, 0]
-        self._rank = alive.astype(int)
+        self._rank = full_rank.astype(int)
         for k in range(1, size):
             vector = u * basis[:, k - 1]
             taylor[:, k, 1:] = taylor[:, k - 1, :-1]
@@ -71,11 +71,11 @@ class LocalFit:
                 # A second sweep restores the orthogonality that cancellation cost the first.
                 if k < 6 and np.all(norm >= 0.03 * removed):
                     break
-            alive = alive & (self.span.distinct > k) & (norm > 1e-28 * removed)
-            scale = (alive / np.sqrt(np.where(alive, norm, 1)))[:, None]
+            full_rank = full_rank & (self.span.distinct > k) & (norm > 1e-28 * removed)
+            scale = (full_rank / np.sqrt(np.where(full_rank, norm, 1)))[:, None]
             np.multiply(vector, scale, out=basis[:, k])
             taylor[:, k] *= scale
-            self._rank += alive
+            self._rank += full_rank
 
     def identified(self, degree: int) -> Mask:
         """Tell which windows determine a polynomial of this degree."""

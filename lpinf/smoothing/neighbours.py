@@ -106,11 +106,11 @@ def _untied_residuals(sample: Sample, chunk: slice, matches: int) -> tuple[Float
         lead = shifted(x, matches + 1 - k) + shifted(x, -k) - twice
         y_total += np.where(lead > 0, shifted(y, -k), shifted(y, matches + 1 - k))
         np.minimum(nearest_tie, np.abs(lead), out=nearest_tie)
-    doubtful = nearest_tie <= slack
+    near_tie = nearest_tie <= slack
     if sample.has_ties:
         for k in range(-matches - 1, matches + 1):
-            doubtful |= shifted(x, k) == shifted(x, k + 1)
-    return _residual(y[chunk], y_total, matches), doubtful
+            near_tie |= shifted(x, k) == shifted(x, k + 1)
+    return _residual(y[chunk], y_total, matches), near_tie
 
 
 def neighbour_residuals(windows: Windows, matches: int) -> Floats:
@@ -122,9 +122,9 @@ def neighbour_residuals(windows: Windows, matches: int) -> Floats:
         steps = np.arange(min(matches, residuals.shape[1]))
         last = np.maximum(windows.n_rows - 1, 0)[:, None]
         ends = np.hstack([np.minimum(steps, last), np.maximum(last - steps, 0)])
-        owner = np.arange(len(ends))[:, None]
-        rows = windows.rows[owner, ends]
-        residuals[owner, ends] = _residuals_within(
+        window = np.arange(len(ends))[:, None]
+        rows = windows.rows[window, ends]
+        residuals[window, ends] = _residuals_within(
             sample, rows, span.first_cell[:, None], span.stop_cell[:, None], matches
         )
         residuals[span.size < 2] = np.nan

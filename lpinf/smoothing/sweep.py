@@ -31,44 +31,44 @@ def sweep(
     The `polynomials` are given at the atoms. The next stretch overwrites what was yielded.
     """
     span, split, x = windows.span, windows.rows.shape[1], windows.sample.x
-    everyone, size = np.arange(len(windows.index)), SWEPT_BLOCK_ROWS
-    loose = terms(everyone, windows.rows, lambda k: polynomials[k][:, :split].copy())
+    all_windows, size = np.arange(len(windows.index)), SWEPT_BLOCK_ROWS
+    loose = terms(all_windows, windows.rows, lambda k: polynomials[k][:, :split].copy())
     series = [windows.series(values) for values in polynomials]
     places = windows.places(size)
 
-    def in_blocks(owners: Ints, blocks: slice) -> Floats:
-        rows, own = slice(blocks.start * size, blocks.stop * size), places[owners, blocks]
+    def in_blocks(sharing: Ints, blocks: slice) -> Floats:
+        rows, their_places = slice(blocks.start * size, blocks.stop * size), places[sharing, blocks]
         by_block = x[rows].reshape(-1, size)
         position = by_block - by_block[:, :1]
         basis = chebyshev(position, position[:, -1:], max(one.shape[2] for one in series))
 
         def at_rows(k: int) -> Floats:
-            values, count = np.empty((*own.shape, size)), series[k].shape[2]
-            coefficients = series[k][owners, own.T]
+            values, count = np.empty((*their_places.shape, size)), series[k].shape[2]
+            coefficients = series[k][sharing, their_places.T]
             np.matmul(coefficients, basis[:count].swapaxes(0, 1), out=values.swapaxes(0, 1))
-            return values.reshape(len(owners), -1)
+            return values.reshape(len(sharing), -1)
 
-        return terms(owners, rows, at_rows)
+        return terms(sharing, rows, at_rows)
 
     first, last = int(span.start.min()) // size, int(span.stop.max()) // size + 1
-    found = np.empty((len(everyone), min(STRETCH_BLOCKS, last - first) * size))
+    buffer = np.empty((len(all_windows), min(STRETCH_BLOCKS, last - first) * size))
     for begin in range(first, last, STRETCH_BLOCKS):
         low, high = begin * size, (begin + STRETCH_BLOCKS) * size
-        for owners, start, stop in _runs(places[:, begin : begin + STRETCH_BLOCKS] >= 0):
+        for sharing, start, stop in _runs(places[:, begin : begin + STRETCH_BLOCKS] >= 0):
             blocks = slice(begin + start, begin + stop)
-            found[owners, start * size : stop * size] = in_blocks(owners, blocks)
+            buffer[sharing, start * size : stop * size] = in_blocks(sharing, blocks)
         here = windows.is_row & (windows.rows >= low) & (windows.rows < high)
-        found[np.nonzero(here)[0], windows.rows[here] - low] = loose[here]
+        buffer[np.nonzero(here)[0], windows.rows[here] - low] = loose[here]
         for window in np.flatnonzero((span.start < high) & (span.stop > low)).tolist():
             start, stop = max(span.start[window], low), min(span.stop[window], high)
-            yield window, slice(start, stop), found[window, start - low : stop - low]
+            yield window, slice(start, stop), buffer[window, start - low : stop - low]
 
 
 def _runs(holds: Mask) -> Iterator[tuple[Ints, int, int]]:
     """Yield some windows, and a range of blocks that just they hold and that fits the cache."""
     changes = np.flatnonzero(np.diff(holds, axis=1, prepend=False, append=False).any(axis=0))
     for start, stop in pairwise(changes.tolist()):
-        owners = np.flatnonzero(holds[:, start])
-        step = max(SWEPT_WINDOWS // (len(owners) + 4), 1)
-        for begin in range(start, stop, step) if len(owners) else ():
-            yield owners, begin, min(begin + step, stop)
+        sharing = np.flatnonzero(holds[:, start])
+        step = max(SWEPT_WINDOWS // (len(sharing) + 4), 1)
+        for begin in range(start, stop, step) if len(sharing) else ():
+            yield sharing, begin, min(begin + step, stop)

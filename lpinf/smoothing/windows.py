@@ -107,20 +107,22 @@ class BlockWindows(Windows):
         max_width: Floats,
         block_rows: int | None,
     ) -> None:
-        (owner, blocks), (runner, low, high) = tree.cover(span, margin, cuts, max_width, block_rows)
+        (window_of_block, blocks), (window_of_run, low, high) = tree.cover(
+            span, margin, cuts, max_width, block_rows
+        )
         length = high - low
         rows = np.arange(length.sum()) + np.repeat(low - (np.cumsum(length) - length), length)
-        n_rows = np.bincount(runner, length, len(index)).astype(np.intp)
+        n_rows = np.bincount(window_of_run, length, len(index)).astype(np.intp)
         super().__init__(sample, index, points, span, _pad(rows, n_rows, span.start), n_rows)
-        n_blocks = np.bincount(owner, minlength=len(index))
+        n_blocks = np.bincount(window_of_block, minlength=len(index))
         self.tree, self._blocks = tree, _pad(blocks, n_blocks, np.zeros_like(n_blocks))
         self._is_block = (np.arange(self._blocks.shape[1]) < n_blocks[:, None])[..., None]
 
     def places(self, block_rows: int) -> Ints:
         """Return where each of the sample's blocks of one size is among a window's, or else -1."""
         places = np.full((len(self.index), self.sample.n // block_rows), -1)
-        owner, place = np.nonzero(self._is_block[..., 0])
-        places[owner, self.tree.first_row[self._blocks[owner, place]] // block_rows] = place
+        window, place = np.nonzero(self._is_block[..., 0])
+        places[window, self.tree.first_row[self._blocks[window, place]] // block_rows] = place
         return places
 
     def series(self, values: Floats) -> Floats:
@@ -128,8 +130,8 @@ class BlockWindows(Windows):
         at_nodes = values[:, self.rows.shape[1] :].reshape(len(values), -1, self.tree.n_nodes)
         series = self.tree.series(at_nodes)
         largest = np.abs(series).max(axis=1)
-        counts = (largest > 32 * ROUNDING * largest[:, :1]).any(axis=0)
-        return series[..., : np.flatnonzero(counts).max(initial=0) + 1]
+        matters = (largest > 32 * ROUNDING * largest[:, :1]).any(axis=0)
+        return series[..., : np.flatnonzero(matters).max(initial=0) + 1]
 
     def _join(self, of_rows: Floats, of_nodes: Floats) -> Floats:
         return np.concatenate([of_rows, of_nodes.reshape(len(of_rows), -1)], axis=1)

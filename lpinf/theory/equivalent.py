@@ -75,14 +75,14 @@ def equivalent_kernel(
     >>> lpinf.theory.equivalent_kernel([0, 0.5], "epa", centering="us").round(4).tolist()
     [0.75, 0.5625]
     """
-    shape, (p, deriv) = resolve_kernel(kernel), _checks.degrees(p, deriv)
+    resolved, (p, deriv) = resolve_kernel(kernel), _checks.degrees(p, deriv)
     boundary, at = _checks.flag("boundary", boundary), np.asarray(u, dtype=float)
     if _checks.real("rho", rho) <= 0:
         raise ValueError(f"rho must be positive; got {rho}.")
-    values = coefficient_kernel(shape, p, deriv, boundary, at)
+    values = coefficient_kernel(resolved, p, deriv, boundary, at)
     if _checks.choice("centering", centering, CENTERINGS) == "rbc":
-        bias_constant, _ = kernel_constants(shape, p, deriv, boundary)
-        pilot = coefficient_kernel(shape, p + 1, p + 1, boundary, rho * at)
+        bias_constant, _ = kernel_constants(resolved, p, deriv, boundary)
+        pilot = coefficient_kernel(resolved, p + 1, p + 1, boundary, rho * at)
         values = values - rho ** (p + 2) * bias_constant * pilot
     return math.factorial(deriv) * values
 
@@ -122,7 +122,7 @@ def _optimal_rho(kernel: Kernel, p: int, deriv: int, boundary: bool) -> float:
     # The distance has several local minima for large p: bracket the best before refining it.
     grid = np.linspace(0.3, 1.2, 46)
     best = grid[np.argmin([distance(rho) for rho in grid])]
-    found = scipy.optimize.minimize_scalar(
+    minimum = scipy.optimize.minimize_scalar(
         distance, bounds=(best - 0.02, best + 0.02), method="bounded", options={"xatol": 1e-9}
     )
-    return float(found.x)
+    return float(minimum.x)

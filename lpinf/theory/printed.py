@@ -53,14 +53,14 @@ def printed_edgeworth_terms(
     >>> round(lpinf.theory.printed_edgeworth_terms(1.96)["omega3"], 4)
     -0.0573
     """
-    shape, (p, deriv) = resolve_kernel(kernel), _checks.degrees(p, deriv)
+    resolved, (p, deriv) = resolve_kernel(kernel), _checks.degrees(p, deriv)
     z, v = _checks.real("z", z), _checks.real("variance", variance)
     if min(_checks.real("density", density), v) <= 0:
         raise ValueError(f"density and variance must be positive; got {density} and {variance}.")
     # At rho = 1 the corrected estimator is the fit of degree p + 1.
     degree = p + (_checks.choice("centering", centering, CENTERINGS) == "rbc")
-    u, weights = integration_rule(shape, _checks.flag("boundary", boundary))
-    measure, k = density * weights, shape(u)
+    u, weights = integration_rule(resolved, _checks.flag("boundary", boundary))
+    measure, k = density * weights, resolved(u)
     design = np.vander(u, degree + 1, increasing=True)
     inverse = np.linalg.inv(design.T @ (design * (measure * k)[:, None]))
     l0 = math.factorial(deriv) * k * (design @ inverse[deriv])
