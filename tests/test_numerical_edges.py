@@ -9,7 +9,7 @@ from probe import Probe
 from scipy import linalg, optimize
 
 import lpinf
-from lpinf.bandwidth.error_curve import ErrorCurve
+from lpinf.bandwidth.error_curve import largest_within
 from lpinf.bandwidth.stage import Stage
 from lpinf.coverage.bins import BinnedWindows
 from lpinf.smoothing import routes
@@ -44,7 +44,7 @@ def test_the_search_along_an_error_curve_is_a_fine_one(tolerance):
     rng, h = np.random.default_rng(0), np.geomspace(0.1, 1, 8)[:, None] * np.ones(100)
     errors = np.exp(np.cumsum(rng.normal(0.5, 0.8, (2, *h.shape)), axis=1) - 6)
     small, large = errors[0, ::-1], errors[1]
-    found = ErrorCurve.monotone(h, small, large).largest_within(tolerance)
+    found = largest_within(tolerance, h, small, large)
     fine = np.linspace(0, 7, 7001)
     for column in range(100):
         falling = [small[i:, column].max() for i in range(8)]

@@ -11,7 +11,7 @@ import numpy as np
 from lpinf import _checks
 from lpinf._progress import progress
 from lpinf._types import Floats
-from lpinf.bandwidth.error_curve import ErrorCurve, bandwidth_grid
+from lpinf.bandwidth.error_curve import bandwidth_grid, largest_within
 from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
 from lpinf.coverage import tuning
@@ -39,7 +39,7 @@ def _studentization_cost(problem: BandwidthProblem, h: Floats) -> Floats:
     return np.maximum(np.abs(error), -students) * (1 + (tuning.FEW_DOF / dof) ** 3)
 
 
-def _error_curve(problem: BandwidthProblem, margin: float) -> ErrorCurve:
+def _error_curve(problem: BandwidthProblem, margin: float) -> tuple[Floats, Floats, Floats]:
     """Return the first two terms of the coverage error in the paper's section 4, along h.
 
     They are 2 omega_4 / (nh) and 2 nh^(1 + 2 zeta) psi^2 omega_5, here |S| and phi(z) z E[delta^2].
@@ -62,7 +62,7 @@ def _error_curve(problem: BandwidthProblem, margin: float) -> ErrorCurve:
         searching &= ~(
             rising_bias[-1] > np.fmin.reduce(studentization[:stop] + rising_bias, axis=0) + margin
         )
-    return ErrorCurve.monotone(h, studentization, bias)
+    return h, studentization, bias
 
 
 def _search(problem: BandwidthProblem, tolerance: float = 0.0) -> Floats:
@@ -74,7 +74,7 @@ def _search(problem: BandwidthProblem, tolerance: float = 0.0) -> Floats:
     )
     for start in progress(starts, len(starts), "Selecting bandwidths"):
         curve = _error_curve(problem[start : start + _POINTS_AT_ONCE], tolerance + _STOPPING_MARGIN)
-        bandwidths.append(curve.largest_within(within))
+        bandwidths.append(largest_within(within, *curve))
     return np.concatenate(bandwidths)
 
 

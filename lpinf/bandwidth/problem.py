@@ -71,8 +71,7 @@ class BandwidthProblem:
     @property
     def weights(self) -> Floats:
         """The rows' weights, scaled to a mean of 1."""
-        weights = self._sample.weights
-        return np.ones(self._sample.n) if weights is None else weights.copy()
+        return self._sample.row_weights.copy()
 
     @property
     def p(self) -> int:

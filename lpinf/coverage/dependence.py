@@ -68,7 +68,7 @@ def _polynomial_residuals(sample: Sample, n_terms: int) -> Floats:
 def _cluster_covariance(sample: Sample, residuals: Floats) -> float:
     """Return the weighted mean product of two different residuals of one cluster."""
     assert sample.clusters is not None
-    weights = np.ones(sample.n) if sample.weights is None else sample.weights
+    weights = sample.row_weights
     products, pairs = (
         np.sum(np.bincount(sample.clusters, values) ** 2) - values @ values
         for values in (weights * residuals, weights)

@@ -135,12 +135,12 @@ def _neighbour_parts(
     A residual is on_row * y_i - on_sum * (the sum of y over the row's whole neighbourhood), so
     the residuals' covariance is constant within each pair of cells, and 0 for distant pairs.
     """
-    near = find_neighbours(sample, cells, *bounds, matches)
-    on_sum = 1 / np.sqrt(np.maximum(near.count * (near.count + 1.0), 1))
-    on_row = (near.count + 1) * on_sum
+    first_cell, last_cell, count, _ = find_neighbours(sample, cells, *bounds, matches)
+    on_sum = 1 / np.sqrt(np.maximum(count * (count + 1.0), 1))
+    on_row = (count + 1) * on_sum
     width = cells.shape[1]
-    first = np.maximum(near.first - cells[:, :1], 0)
-    stop = np.clip(near.last + 1 - cells[:, :1], 0, width)
+    first = np.maximum(first_cell - cells[:, :1], 0)
+    stop = np.clip(last_cell + 1 - cells[:, :1], 0, width)
     sums = {power: weight_sums(sample, power)[cells] for power in (1, 2, 3, 4)}
     offsets = np.arange(len(cells))[:, None] * (width + 1)
 

@@ -81,8 +81,7 @@ def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[
             mass, total = np.add.reduceat(mass, starts), np.add.reduceat(total, starts)
             x, rows = basis.origin + moment / mass, rows[starts]
         precision = mass / (noise.at(noise.variance, x) * weight_sums(sample, 2).sum() / sample.n)
-        if sees_design:
-            of_rows = outlier_variance(sample, basis.bin_edges(1))
+        if sees_design and (of_rows := outlier_variance(sample, basis.bin_edges(1))).any():
             excess = np.add.reduceat(sample.row_weights**2 * of_rows, rows)
             precision /= 1 + precision * excess / mass**2
         return Means(basis, x, total / mass / (noise.scale or np.inf), precision), rows
@@ -114,7 +113,7 @@ def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> Pilo
 def cluster_loadings(sample: Sample, p: int) -> scipy.sparse.csr_matrix:
     """Return the matrix that takes the clusters' standard effects to the whitened means."""
     _, rows = regression_means(sample, p)
-    weights = np.ones(sample.n) if sample.weights is None else sample.weights
+    weights = sample.row_weights
     mean_of_row = np.repeat(np.arange(len(rows)), np.diff(rows, append=sample.n))
     scale = np.sqrt(np.add.reduceat(weights, rows) * np.mean(weights**2))
     shape = sample.n_clusters, len(rows)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lpinf._types import Floats, Ints
@@ -13,19 +11,9 @@ from lpinf.smoothing.windows import Windows
 _CHUNK = 16_384
 
 
-@dataclass(frozen=True)
-class Neighbourhood:
-    """The cells from `first` to `last`, which hold a row and its `count` neighbours."""
-
-    first: Ints
-    last: Ints
-    count: Ints
-    y_total: Floats
-
-
 def find_neighbours(
     sample: Sample, cells: Ints, first_cell: Ints | int, stop_cell: Ints | int, matches: int
-) -> Neighbourhood:
+) -> tuple[Ints, Ints, Ints, Floats]:
     """Grow each cell's neighbourhood, within the given cells, until it has enough matches."""
     values, counts = sample.values, sample.counts
     y_totals = sample.derive("cell y", lambda: sample.cell_sums(sample.y))
@@ -45,7 +33,7 @@ def find_neighbours(
         count = count + go_left * counts[left] + go_right * counts[right]
         y_total = y_total + go_left * y_totals[left] + go_right * y_totals[right]
         first, last = first - go_left, last + go_right
-    return Neighbourhood(first, last, count, y_total)
+    return first, last, count, y_total
 
 
 def _residual(y: Floats, y_total: Floats, count: Ints | int) -> Floats:
@@ -60,8 +48,10 @@ def _residuals_within(
     sample: Sample, rows: Ints, first_cell: Ints | int, stop_cell: Ints | int, matches: int
 ) -> Floats:
     """Return the residuals of some rows, with neighbours sought in the given cells alone."""
-    near = find_neighbours(sample, sample.cell_of(rows), first_cell, stop_cell, matches)
-    return _residual(sample.y[rows], near.y_total, near.count)
+    _, _, count, y_total = find_neighbours(
+        sample, sample.cell_of(rows), first_cell, stop_cell, matches
+    )
+    return _residual(sample.y[rows], y_total, count)
 
 
 def sample_residuals(sample: Sample, matches: int) -> Floats:
@@ -77,9 +67,9 @@ def _all_residuals(sample: Sample, matches: int) -> Floats:
             chunk = slice(start, min(start + _CHUNK, n - matches - 1))
             residuals[chunk], pending[chunk] = _untied_residuals(sample, chunk, matches)
     if n_cells <= n // 2:
-        near = find_neighbours(sample, np.arange(n_cells), 0, n_cells, matches)
+        _, _, count, y_total = find_neighbours(sample, np.arange(n_cells), 0, n_cells, matches)
         return _residual(
-            sample.y, np.repeat(near.y_total, sample.counts), np.repeat(near.count, sample.counts)
+            sample.y, np.repeat(y_total, sample.counts), np.repeat(count, sample.counts)
         )
     remaining = np.flatnonzero(pending)
     for start in range(0, len(remaining), _CHUNK):
