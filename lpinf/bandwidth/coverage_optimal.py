@@ -40,9 +40,11 @@ def _studentization_cost(problem: BandwidthProblem, h: Floats) -> Floats:
 
 
 def _error_curve(problem: BandwidthProblem, margin: float) -> tuple[Floats, Floats, Floats]:
-    """Return the first two terms of the coverage error in the paper's section 4, along h.
+    """Return a grid of h, and the first two terms of the coverage error in the paper's section 4.
 
-    They are 2 omega_4 / (nh) and 2 nh^(1 + 2 zeta) psi^2 omega_5, here |S| and phi(z) z E[delta^2].
+    They are 2 omega_4 / (nh) and 2 nh^(1 + 2 zeta) psi^2 omega_5, here |S| and phi(z) z E[delta^2],
+    for the studentization term S and the bias over the sd, delta. Each is (n_widths, n_points).
+    Once the bias alone costs `margin` more than the least total, wider h get an infinite bias.
     """
     caution, z = _caution(problem), normal_quantile(problem.alpha)
     h = bandwidth_grid(problem.narrowest, problem.cap, problem.nobs)
@@ -79,7 +81,16 @@ def _search(problem: BandwidthProblem, tolerance: float = 0.0) -> Floats:
 
 
 def with_constants(problem: BandwidthProblem, h: Floats, cautious: bool = True) -> Selection:
-    """Return h with the constants of bias and variance that the pilot curve gives there."""
+    """Return h with the constants of bias and variance that the pilot curve gives there.
+
+    They are B and V in the mean squared error B^2 h^(2 (zeta - deriv)) + V / (n h^(2 deriv + 1)).
+
+    Parameters
+    ----------
+    h : (n_points,)
+    cautious
+        Whether the pilot curve has the cautious prior.
+    """
     bias, deriv = problem.bias(h, cautious), problem.deriv
     size = np.copysign(np.sqrt(bias.mean_square), bias.mean) * bias.sd_of_estimate
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):

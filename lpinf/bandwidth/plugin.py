@@ -67,6 +67,7 @@ class _Chain:
         return np.maximum(np.minimum(h, self.cap), self.floor)
 
     def _solve(self, stage: Stage) -> Floats:
+        """Return the stage's bandwidth at each point, between the floor and the cap."""
         h = self._clip(stage.bandwidth(self.h_variance))
         return np.where(h > 0, h, self.h_variance)
 
@@ -77,6 +78,7 @@ class _Chain:
         return widened
 
     def _variance(self, estimator: WeightedSum) -> Floats:
+        """Return each estimate's variance under the pilots' covariance, or NaN without a fit."""
         variances = variance(estimator, self.covariance)
         lacking, windows = np.isnan(variances) & estimator.identified, estimator.windows
         if lacking.any() and not isinstance(windows, BlockWindows):
@@ -87,7 +89,7 @@ class _Chain:
         return np.where(estimator.identified, variances, np.nan)
 
     def _variance_pilots(self, targets: list[tuple[int, int]]) -> Named:
-        """Return V and the constants of the two leading bias terms, by name and degree."""
+        """Return V and the two leading C for each (degree, power), keyed by (name, degree)."""
         widths = {degree: self._widen(self.h_variance, degree) for degree, _ in targets}
         if all(h is self.h_variance for h in widths.values()):
             return self._pilots_at(targets, self.h_variance)
@@ -97,6 +99,7 @@ class _Chain:
         return pilots
 
     def _pilots_at(self, targets: list[tuple[int, int]], h: Floats) -> Named:
+        """Return them from one fit at h, whose degree is that of the first target."""
         top = targets[0][0]
 
         def compute(windows: Windows) -> Named:
@@ -130,6 +133,7 @@ class _Chain:
         return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
 
     def _leading_with_variance(self, h: Floats, degree: int) -> Named:
+        """Return the leading coefficient of the fit of this degree at h, and its variance."""
         h = self._widen(h, degree)
 
         def compute(windows: Windows) -> Named:
@@ -144,7 +148,11 @@ class _Chain:
     def _stage(
         self, degree: int, power: int, h_bias: Floats | None, h_next: Floats | None, regul: float
     ) -> Stage:
-        """Estimate one stage; a bias pilot of None is the range of x."""
+        """Estimate the mean squared error of coefficient `power` in a fit of this degree.
+
+        The two leading bias terms come from fits at `h_bias` and `h_next`, where None stands for
+        the range of x. `regul` is the weight of R.
+        """
         zero = np.zeros(len(self.points))
         if degree >= self.top_degree:
             # Too few distinct x to see this bias: take none, so the next pilot is a global fit.
@@ -189,7 +197,7 @@ def imse_dpi(sample: Sample, settings: Settings, points: Floats) -> Selection:
 def global_selection(
     sample: Sample, kernel: Kernel, stages: tuple[Stage, Stage], flags: Flags
 ) -> Selection:
-    """Return the one h and b of two integrated stages."""
+    """Return one h and one b for all points, from their two `Stage.integrated`, in that order."""
     h, b = (finite_bandwidth(stage.bandwidth(np.zeros(1)), sample, kernel) for stage in stages)
     bias_constant, variance_constant = stages[0].constants(sample.n, h)
     return Selection(

@@ -63,10 +63,19 @@ def resolve_selector(bwselect: str | Selector, known: dict[str, Selector]) -> Se
 
 @dataclass(frozen=True)
 class Bandwidths:
-    """h and b at each point, and how they came about."""
+    """A selector's checked answer.
+
+    Attributes
+    ----------
+    selector
+        What gives the bandwidths at other points.
+    h, b, bias_constant, variance_constant : (n_points,)
+        As in `Selection`.
+    at_floor, at_cap : (n_points,)
+        Whether h is the least that ``bwcheck`` allows, or reaches the farther end of the data.
+    """
 
     name: str
-    # What gives the bandwidths at other points.
     selector: Selector
     h: Floats
     b: Floats

@@ -25,6 +25,11 @@ class Stage:
     With H the bandwidth over `unit`, and a = degree + 1 - power, it is
     H^(2a) [(bias + H next_bias)^2 + penalty] + variance / H^(2 power + 1).
     Working in units of the range keeps high powers of x finite.
+
+    Attributes
+    ----------
+    variance, bias, penalty, next_bias : (n_points,)
+        `next_bias` is None where the leading term is enough.
     """
 
     degree: int
@@ -36,6 +41,7 @@ class Stage:
     next_bias: Floats | None = None
 
     def _closed_form(self, variance: Floats, squared_bias: Floats, default: Floats) -> Floats:
+        """Return h at H = [(2 power + 1) variance / (2a squared_bias)]^(1 / (2 degree + 3))."""
         ratio = (2 * self.power + 1) / (2 * (self.degree + 1 - self.power))
         root = 1 / (2 * self.degree + 3)
         h = (
@@ -94,7 +100,11 @@ class Stage:
         return self.bias if self.next_bias is None else self.bias + h / self.unit * self.next_bias
 
     def integrated(self, local: Floats) -> Stage:
-        """Average over the points, given their own bandwidths. The penalty is left out."""
+        """Return a stage of one point, with the mean variance and the mean squared bias.
+
+        `local` holds each point's bandwidth, at which its next bias term is taken. The penalty is
+        left out.
+        """
         squared_bias = self.bias_at(np.minimum(local, self.unit)) ** 2
         usable = np.isfinite(squared_bias + self.variance)
         count = max(int(usable.sum()), 1)

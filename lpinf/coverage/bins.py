@@ -21,7 +21,7 @@ MOST_UNBINNED = 512
 
 
 def weight_sums(sample: Sample, power: int) -> Floats:
-    """Return each cell's sum of the weights raised to a power."""
+    """Return each cell's sum of the weights raised to a power, of shape (n_cells,)."""
     weights = sample.weights
     if weights is None:
         return sample.derive("cell sizes", lambda: sample.counts.astype(float))
@@ -29,7 +29,24 @@ def weight_sums(sample: Sample, power: int) -> Floats:
 
 
 class BinnedWindows(Windows):
-    """A batch of windows whose atoms are runs of cells, placed at their mean x."""
+    """A batch of windows whose atoms are runs of cells, placed at their mean x.
+
+    Parameters
+    ----------
+    sample, index, points, span
+        As in `Windows`.
+    bandwidths : sequence of (n_points,)
+        The bandwidths that the estimate involves. The window of each gets a share of the bins.
+    n_bins
+        About how many bins a large window gets.
+
+    Attributes
+    ----------
+    is_exact : bool
+        Whether all the windows are small, so that each bin is one cell.
+    edges : (n_points, n_atoms + 1)
+        The cell at which each bin begins, and then the end of the last.
+    """
 
     def __init__(
         self,
@@ -52,7 +69,19 @@ class BinnedWindows(Windows):
         self.is_row = self.edges[:, 1:] > self.edges[:, :-1]
 
     def total(self, key: Hashable, of_cells: Callable[[], Floats]) -> Floats:
-        """Sum a non-negative quantity of the cells within each bin."""
+        """Sum a non-negative quantity of the cells within each bin.
+
+        Parameters
+        ----------
+        key
+            Names the quantity, so that its running sum is computed once for the sample.
+        of_cells
+            Returns the quantity, of shape (n_cells,).
+
+        Returns
+        -------
+        (n_points, n_atoms)
+        """
         if self.is_exact:
             return of_cells()[self.cells] * self.is_row
         return np.maximum(self._bin_sums(key, of_cells), 0)

@@ -23,21 +23,37 @@ _MOST_ROWS_FOR_WEIGHTS = 20_000
 
 
 class Dependence(NamedTuple):
-    """The two factors of the noise model's variances."""
+    """The factors by which the noise model's variances give the errors' covariance.
+
+    Attributes
+    ----------
+    own
+        Var(e_i) / v_i. Under serial correlation, the long-run variance stands for Var(e_i).
+    shared
+        Cov(e_i, e_j) / sqrt(v_i v_j), for two rows of one cluster.
+    """
 
     own: float = 1.0
     shared: float = 0.0
 
 
 def estimate_dependence(sample: Sample, design: bool, serial: bool) -> Dependence:
-    """Estimate what is asked for: the effects of clusters and weights, or of serial correlation."""
+    """Estimate both factors, by moments of the residuals from a low-degree polynomial.
+
+    Parameters
+    ----------
+    design
+        Whether to allow for the sample's clusters and weights.
+    serial
+        Whether to allow for serial correlation along x, in the place of clusters.
+    """
     clustered = design and 1 < sample.n_units < sample.n
     weighted = design and sample.weights is not None
     if not (clustered or weighted or serial) or estimate_noise(sample).scale == 0:
         return Dependence()
 
     def compute() -> Dependence:
-        # So stiff a curve cannot take in the clusters' effects, even if each has an x to itself.
+        # So few terms cannot absorb the clusters' effects, even if each has an x to itself.
         n_terms = min(
             _MOST_COEFFICIENTS, 1 + sample.n_units // _CLUSTERS_PER_COEFFICIENT, len(sample.values)
         )
@@ -46,7 +62,7 @@ def estimate_dependence(sample: Sample, design: bool, serial: bool) -> Dependenc
             own = _long_run_variance(sample, residuals)
         elif clustered:
             shared = _cluster_covariance(sample, residuals) / (1 - n_terms / sample.n_units)
-            # Neighbours in one cluster hide its effect from v; a curve's misfit is not noise.
+            # v misses a cluster's effect where neighbours share it. More than that is lack of fit.
             own = float(np.clip(np.mean(residuals**2), 1, 1 + shared))
         own *= _weight_effect(sample, residuals) if weighted else 1
         return Dependence(own, min(shared, _MOST_CLUSTER_CORRELATION * own))
@@ -82,13 +98,17 @@ def _cell_totals(sample: Sample, residuals: Floats) -> tuple[Floats, float]:
 
 
 def _long_run_variance(sample: Sample, residuals: Floats) -> float:
-    """Compare the sums of adjacent blocks of cells, in which a smooth misfit nearly cancels."""
+    """Return the long-run variance over the noise model's, by differences of batch sums.
+
+    The series is cut into blocks of about sqrt(n) cells. A smooth lack of fit nearly cancels in the
+    difference between the sums of adjacent blocks, whose variance is twice that of one sum.
+    """
     series, independent_variance = _cell_totals(sample, residuals)
     block_length = max(int(len(series) ** 0.5 / 1.5), 1)
     differences = np.diff(
         series[: len(series) // block_length * block_length].reshape(-1, block_length).sum(axis=1)
     )
-    # The share of the long-run variance that such steps show of an autoregression.
+    # The share of an autoregression's long-run variance that such differences capture.
     r = max(choose_filter(sample)[0], 0)
     captured = 1 - r * (3 - 4 * r**block_length + r ** (2 * block_length)) / (
         block_length * (1 - r * r)
@@ -101,10 +121,11 @@ def _long_run_variance(sample: Sample, residuals: Floats) -> float:
 
 
 def slow_variance(sample: Sample) -> float:
-    """Return `own` for sums over long stretches of time, which slow cycles move most.
+    """Return the long-run variance, over the noise model's, for sums over long stretches of time.
 
-    It is the spectrum at frequency 0 of an autoregression plus noise, averaged over its two
-    parameters by Whittle's likelihood. Cycles too slow for the sample to rule out thus count.
+    It is the spectrum at frequency 0 of an AR(1) process plus white noise. The autocorrelation and
+    the process's share of the variance are averaged over a grid by Whittle's likelihood, so that
+    cycles too slow for the sample to rule out still count.
     """
     n_terms = min(_MOST_COEFFICIENTS // 2, len(sample.values) - 1)
     series, independent_variance = _cell_totals(sample, _polynomial_residuals(sample, n_terms))

@@ -32,7 +32,20 @@ COARSE_BINS, FINE_BINS = 128, 2048
 
 @dataclass(frozen=True)
 class Studentization:
-    """What the variance estimate and the errors' shape contribute; see `coverage_expansion`."""
+    """What the variance estimate and the errors' shape contribute; see `coverage_expansion`.
+
+    The variance estimate over the true variance is a quadratic form, with matrix A, in the
+    standardised errors, and a holds the estimator's standardised weights.
+
+    Attributes
+    ----------
+    trace, c, t2 : (n_points,)
+        tr(A), a'Aa and tr(A^2).
+    skewness, kurtosis : (n_points,)
+        The estimate's skewness and excess kurtosis.
+    n_eff : (n_points,)
+        The effective number of rows, 1 / sum(a^4).
+    """
 
     trace: Floats
     c: Floats
@@ -43,11 +56,19 @@ class Studentization:
 
     @property
     def dof(self) -> Floats:
-        """Satterthwaite's degrees of freedom."""
+        """Satterthwaite's degrees of freedom, tr(A)^2 / tr(A^2)."""
         return np.maximum(self.trace**2 / np.where(self.t2 > 1e-20, self.t2, np.nan), 1)
 
     def beside_normal(self, share: Floats, dof: float) -> Studentization:
-        """Return the terms of its sum with a normal error, in whose variance it has a `share`."""
+        """Return the terms for the estimate plus an independent normal error.
+
+        Parameters
+        ----------
+        share : (n_points,)
+            The estimate's share of the variance of that sum.
+        dof
+            The degrees of freedom with which the normal error's variance is estimated.
+        """
         return replace(
             self,
             trace=share * self.trace + 1 - share,
@@ -71,7 +92,17 @@ class Studentization:
 
 @dataclass(frozen=True)
 class Bias:
-    """The posterior of the bias over the standard deviation; that sd, and the skewness."""
+    """What the pilot curve says of some estimates. All four arrays have one shape.
+
+    Attributes
+    ----------
+    mean, variance : ndarray
+        The posterior moments of the bias over `sd_of_estimate`.
+    sd_of_estimate : ndarray
+        The estimate's standard deviation under the noise model, in the estimate's units.
+    skewness : ndarray
+        The estimate's skewness.
+    """
 
     mean: Floats
     variance: Floats
@@ -91,7 +122,11 @@ class Bias:
 
 
 class ErrorModel(Protocol):
-    """The coverage error of one kind of interval, at any points and bandwidths."""
+    """The coverage error of one kind of interval, at any points and bandwidths.
+
+    `points`, `h` and `b` have the shape (n_points,), and so has each result but `bias_covariance`,
+    which is (n_points, n_points).
+    """
 
     def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
         """Return the terms that do not involve the bias."""
@@ -111,7 +146,18 @@ class ErrorModel(Protocol):
 
 @dataclass(frozen=True)
 class Expansion:
-    """The coverage error of a local polynomial's interval."""
+    """The `ErrorModel` of a local polynomial's interval.
+
+    Attributes
+    ----------
+    centering : {"rbc", "us"}
+    cautious
+        Whether the pilot curve has the cautious prior.
+    bias_bins
+        Into how many bins a large window is gathered for the bias.
+    events
+        A binary y itself, where `sample` is net of controls, which hide how rare its events are.
+    """
 
     sample: Sample
     smoother: Smoother
@@ -119,7 +165,6 @@ class Expansion:
     centering: str
     cautious: bool = False
     bias_bins: int = FINE_BINS
-    # A binary y itself, where `sample` is net of controls, which hide how rare its events are.
     events: Sample | None = None
 
     def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
@@ -237,7 +282,7 @@ class Expansion:
     def _spline_errors(
         self, estimator: WeightedSum, pilot: PilotCurve, sd: Floats
     ) -> tuple[Floats, Floats]:
-        """Return the standardised estimator's value on each spline, and its error."""
+        """Return the estimator's value on each spline, and its error, as (n_points, n_splines)."""
         points = estimator.windows.points
         sums = pilot.basis.weighted_sums(
             estimator.windows.distance + points[:, None], estimator.weights
@@ -248,7 +293,16 @@ class Expansion:
     def _standardised(
         self, windows: Windows, noise: Noise, h: Floats, b: Floats
     ) -> tuple[WeightedSum, Floats, Floats]:
-        """Return the estimator scaled to variance 1, the errors' variances, and the scale."""
+        """Return the estimator scaled to variance 1 under the noise model.
+
+        Returns
+        -------
+        estimator : WeightedSum
+        variance : (n_points, n_atoms)
+            The errors' variances.
+        sd : (n_points,)
+            What the estimator was divided by, in units of the noise; NaN where there is no fit.
+        """
         index = windows.index
         (estimator,) = self.smoother.weighted_sums(windows, h[index], b[index], (self.centering,))
         variance = noise.at(noise.variance, windows.distance + windows.points[:, None])
@@ -266,6 +320,7 @@ class Expansion:
         n_bins: int,
         compute: Callable[[Windows], Named],
     ) -> Named:
+        """Collect per-point results of `compute`, with large windows gathered into bins."""
         sample, kernel, widths = self.sample, self.smoother.kernel, distinct_bandwidths(h, b)
         span = find_span(sample, kernel, points, np.max(widths, axis=0))
         parts = []

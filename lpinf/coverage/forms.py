@@ -38,6 +38,18 @@ def residual_form(
     L = diag(g) Q, and P = diag(g W v) Q - L Q'W^2 diag(v) Q / 2. tr(A^k) is tr((U'U S)^k), and
     U'U has 1 on its diagonal. Two-way clusters have a sum of three such matrices in its place.
     Under HAC, v is the long-run variance.
+
+    Parameters
+    ----------
+    estimator
+        On windows of rows, and scaled to variance 1.
+    variance : (n_points, n_atoms)
+        The errors' variances v.
+
+    Returns
+    -------
+    trace, c, t2 : (n_points,)
+        tr(A), a'Aa and tr(A^2).
     """
     windows, mass, weights = estimator.windows, estimator.fit.mass, estimator.weights
     basis = estimator.fit.basis[:, : estimator.degree + 1]
@@ -80,7 +92,22 @@ def residual_form(
 def neighbour_form(
     windows: BinnedWindows, kernel: Floats, matches: int, variance: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the invariants for the nearest-neighbour covariance, from an equivalent kernel."""
+    """Return the invariants for the nearest-neighbour covariance.
+
+    Parameters
+    ----------
+    kernel : (n_points, n_atoms)
+        The estimator's equivalent kernel, scaled to variance 1.
+    matches
+        The number of neighbours.
+    variance : (n_points, n_atoms)
+        The errors' variances v.
+
+    Returns
+    -------
+    trace, c, t2 : (n_points,)
+        tr(A), a'Aa and tr(A^2).
+    """
     sample, span = windows.sample, windows.span
     if windows.is_exact:
         parts = _neighbour_parts(

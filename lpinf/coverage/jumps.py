@@ -29,7 +29,16 @@ class Jump(NamedTuple):
 
 
 def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
-    """Return the places at which a step beside the pilot's splines has high odds."""
+    """Return up to three places at which the curve has a step, the likeliest first.
+
+    A step is added to the flexible pilot at each of up to 400 places. It is reported if its Bayes
+    factor exceeds `JUMP_ODDS` times their number; outliers and clusters raise that threshold.
+
+    Parameters
+    ----------
+    p, serial
+        As in `regression_pilot`.
+    """
     return sample.derive(("jumps", p, serial), lambda: _scan(sample, p, serial))
 
 

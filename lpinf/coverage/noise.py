@@ -18,7 +18,18 @@ _MAX_BINS = 96
 
 @dataclass(frozen=True)
 class Noise:
-    """The errors' moments at a few sites. The variance is in units of `scale` squared."""
+    """The noise model: the errors' moments at a few values of x, and linear between them.
+
+    Attributes
+    ----------
+    scale
+        The errors' typical standard deviation in units of y: a geometric mean over the rows. It is
+        0 if y has no noise.
+    sites : (n_sites,)
+        Rising values of x.
+    variance, skewness, kurtosis : (n_sites,)
+        The variance is in units of `scale` squared, and the kurtosis is the excess.
+    """
 
     scale: float
     sites: Floats
@@ -27,13 +38,18 @@ class Noise:
     kurtosis: Floats
 
     def at(self, moment: Floats, x: Floats) -> Floats:
-        """Interpolate one of the moments."""
+        """Interpolate `variance`, `skewness` or `kurtosis` at an array x of any shape."""
         values: Floats = np.interp(x, self.sites, moment)
         return values
 
 
 def estimate_noise(sample: Sample) -> Noise:
-    """Return the sample's noise, from nearest-neighbour residuals averaged in bins of rank."""
+    """Return the sample's noise model, which ignores its weights and clusters.
+
+    Powers of the nearest-neighbour residuals are summed in bins of equal count, and smoothed over
+    the bins' ranks with Gaussian kernels. The variance's smoother is chosen by cross-validation;
+    skewness and kurtosis are shrunk towards those of the whole sample, and these towards 0.
+    """
     return sample.derive("noise", lambda: _estimate(sample))
 
 
@@ -61,7 +77,7 @@ def _estimate(sample: Sample) -> Noise:
     # A residual mixes in its neighbours' errors, which dilutes the cumulants by known factors.
     neighbours = np.maximum(counts / np.diff(sample.cell_of(edges)) - 1, _MATCHES)
     share = neighbours / (neighbours + 1)
-    # A bin far noisier than its smoothed variance says little about shape: scale it by its own.
+    # A bin far noisier than its smoothed variance says little about shape, so it is scaled down.
     bin_variance = np.maximum(variance, second / counts / 3)
     third = third / bin_variance**1.5 / (share**1.5 * (1 - neighbours**-2))
     fourth = (fourth / bin_variance**2 - 3 * counts) / (share**2 * (1 + neighbours**-3))
@@ -101,14 +117,14 @@ def outlier_variance(sample: Sample, knots: Floats) -> Floats:
     """
     noise = estimate_noise(sample)
     squares = (sample_residuals(sample, _MATCHES) / (noise.scale or np.inf)) ** 2
-    # Where most rows have y at its median, as with rare events, the others bear all the variance.
+    # y is measured from its median. With rare events, the few rows off it bear all the variance.
     off_median = max(int(np.count_nonzero(sample.y)), 1) / sample.n
     variance = noise.at(noise.variance, sample.x) / off_median
     between_knots = np.diff(np.r_[0, np.searchsorted(sample.x, knots[1:-1]), sample.n])
     heavy_tail = variance * np.maximum(tuning.HEAVY_TAIL_SD**2, between_knots.repeat(between_knots))
     if len(sample.values) < 3 or np.all(squares <= heavy_tail):
         return np.zeros(sample.n)
-    # Where x is sparse, a steep curve makes large residuals too. It leaves a row near the line.
+    # Where x is sparse, a steep curve makes large residuals too, but not about a local line.
     squares = np.minimum(squares, (_distance_from_line(sample) / noise.scale) ** 2)
     edges = _bin_edges(sample, 3)
     ranked = [np.sort(part)[-tuning.OUTLIER_RANK :][0] for part in np.split(squares, edges[1:-1])]
@@ -140,7 +156,15 @@ def _bin_edges(sample: Sample, n_bins: int) -> Ints:
 
 
 def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, kernels: Floats) -> Floats:
-    """Average the candidate smoothers by how well each predicts the bins that it leaves out."""
+    """Average the candidate smoothers' log variances by their leave-one-bin-out likelihoods.
+
+    Parameters
+    ----------
+    second, fourth, counts : (n_bins,)
+        Each bin's sums of e^2 and of e^4, and its number of rows.
+    kernels : (n_candidates, n_bins, n_bins)
+        The weight of each bin at each other.
+    """
     noisy = second > 1e-40
     mean_square = second / counts
     prior = tuning.PRIOR_ROWS_VARIANCE * np.median(mean_square[noisy])
@@ -156,6 +180,7 @@ def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, kernels: Fl
 
 
 def _shrink(totals: Floats, counts: Floats, kernel: Floats) -> Floats:
+    """Return kernel-weighted means, shrunk towards the overall mean, which is shrunk towards 0."""
     overall = totals.sum() / (counts.sum() + tuning.PRIOR_ROWS_NORMAL)
     local: Floats = (kernel @ totals + tuning.PRIOR_ROWS_LOCAL * overall) / (
         kernel @ counts + tuning.PRIOR_ROWS_LOCAL

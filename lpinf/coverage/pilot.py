@@ -24,23 +24,53 @@ _CLUSTERS_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class PilotCurve:
-    """The posterior mean and covariance of the spline coefficients, in units of the noise."""
+    """A normal approximation to the posterior of the curve, in units of the noise's `scale`.
+
+    Attributes
+    ----------
+    mean : (n_splines,)
+    covariance : (n_splines, n_splines)
+        The posterior moments of the coefficients on the splines of `basis`.
+    own : float
+    excess : (n_splines, n_splines), optional
+        What `design_effect` needs: the variance factor of `Dependence`, and the clusters' part.
+    """
 
     basis: SplineBasis
     mean: Floats
     covariance: Floats
-    # A weighted sum of variance 1 under the noise model truly has the variance own + f' excess f,
-    # where f holds its weighted sums of the splines.
     own: float = 1.0
     excess: Floats | None = None
 
     def moments(self, functionals: Floats) -> tuple[Floats, Floats]:
-        """Return the posterior mean and variance of linear functions of the coefficients."""
+        """Return the posterior mean and variance of linear functions of the coefficients.
+
+        Parameters
+        ----------
+        functionals : (n_estimates, n_splines)
+            For a bias: the estimator's value on each spline, less the estimand's.
+
+        Returns
+        -------
+        mean, variance : (n_estimates,)
+        """
         variance = np.einsum("pk,pk->p", functionals @ self.covariance, functionals)
         return functionals @ self.mean, np.maximum(variance, 0)
 
     def design_effect(self, sums: Floats) -> Floats:
-        """Return the true variances of weighted sums, over those under the noise model."""
+        """Return the true variances of weighted sums, over those under the noise model.
+
+        It is `own` + f' `excess` f, for a row f of `sums`.
+
+        Parameters
+        ----------
+        sums : (n_estimates, n_splines)
+            Each estimator's value on each spline, over its sd under the noise model.
+
+        Returns
+        -------
+        (n_estimates,)
+        """
         if self.excess is None:
             return np.full(len(sums), self.own)
         effect: Floats = self.own + np.maximum(np.einsum("pk,pk->p", sums @ self.excess, sums), 0)
@@ -49,7 +79,13 @@ class PilotCurve:
 
 @dataclass(frozen=True)
 class Means:
-    """Means of y along x, in units of the noise, with their precisions if they are independent."""
+    """The data to which the pilot is fitted: means of y in cells or in fine bins.
+
+    Attributes
+    ----------
+    x, y, precision : (n_means,)
+        y is in units of the noise. The precisions hold for independent rows.
+    """
 
     basis: SplineBasis
     x: Floats
@@ -65,7 +101,24 @@ class Means:
 
 
 def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[Means, Ints]:
-    """Return the means of cells, or of fine bins of them, and the row at which each begins."""
+    """Return the weighted means of y in cells or, in a large sample, in fine bins of cells.
+
+    A mean's precision is sum(w) / (v mean(w^2)), for the noise model's variance v. Outliers lower
+    it: they add sum(w^2 `outlier_variance`) / sum(w)^2 to its inverse.
+
+    Parameters
+    ----------
+    p
+        The degree of the fit whose bias is wanted.
+    sees_design
+        Whether to allow for heaps in x and for outliers, as the flexible prior does.
+
+    Returns
+    -------
+    means : Means
+    rows : (n_means,)
+        The row at which each mean begins.
+    """
 
     def compute() -> tuple[Means, Ints]:
         # The splines must be smooth enough to carry the bias of a fit of degree p.
@@ -98,7 +151,15 @@ def independent_posterior(sample: Sample, p: int, prior: Prior, own: float) -> P
 
 
 def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> PilotCurve:
-    """Return the pilot for E[y | x]."""
+    """Return the pilot for E[y | x], which is computed once for each sample and prior.
+
+    Parameters
+    ----------
+    p
+        The degree of the fit whose bias is wanted.
+    serial
+        Whether the errors may be serially correlated.
+    """
     basis = regression_means(sample, p, prior.sees_design)[0].basis
     if estimate_noise(sample).scale == 0:
         return PilotCurve(basis, np.zeros(basis.size), np.zeros((basis.size, basis.size)))
@@ -111,7 +172,12 @@ def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> Pilo
 
 
 def cluster_loadings(sample: Sample, p: int) -> scipy.sparse.csr_matrix:
-    """Return the matrix that takes the clusters' standard effects to the whitened means."""
+    """Return the effect on each whitened mean of a shock of one sd to each cluster.
+
+    Returns
+    -------
+    sparse (n_clusters, n_means)
+    """
     _, rows = regression_means(sample, p)
     weights = sample.row_weights
     mean_of_row = np.repeat(np.arange(len(rows)), np.diff(rows, append=sample.n))
@@ -123,9 +189,10 @@ def cluster_loadings(sample: Sample, p: int) -> scipy.sparse.csr_matrix:
 
 
 def _clustered_pilot(sample: Sample, p: int, prior: Prior, dependence: Dependence) -> PilotCurve:
-    """Reduce the means to orthonormal combinations of the splines, and whiten those.
+    """Return the pilot by generalised least squares, with a random effect for each cluster.
 
-    Their covariance is own I + shared (U'U - I), where U has the clusters' loadings on them.
+    The means are reduced to orthonormal combinations of the splines, which are then whitened. Their
+    covariance is `own` I + `shared` (U'U - I), where U has the clusters' loadings on them.
     """
     means, (own, shared) = regression_means(sample, p)[0], dependence
     design, *columns = means.whitened

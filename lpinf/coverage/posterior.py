@@ -19,6 +19,18 @@ class Posterior:
     of the straight line, whose prior is flat. Along each eigenvector of the data's information I
     about a component of variance a^2, with score s, the posterior has the variance
     v = a^2 / (1 + a^2 I) and the mean v s, and the log evidence is (v s^2 - log(1 + a^2 I)) / 2.
+
+    Parameters
+    ----------
+    design : (n_obs, n_splines), dense or sparse
+    ones, x, y : (n_obs,)
+        All whitened, as by `Means.whitened`.
+
+    Attributes
+    ----------
+    mean : (n_splines,)
+    covariance : (n_splines, n_splines)
+        The moments of the whole mixture, the straight line included.
     """
 
     def __init__(
@@ -66,10 +78,22 @@ class Posterior:
     def weigh_columns(
         self, with_design: Floats, with_y: Floats, squares: Floats, prior_variance: float
     ) -> tuple[Floats, Floats]:
-        """Return the log Bayes factor for adding each of some columns, and its coefficient.
+        """Return the log Bayes factor for adding each of some columns alone, and its coefficient.
 
-        The arguments are their inner products with the design, with y and with themselves, and the
-        coefficient's prior variance. The roughness is weighed anew with each column in the model.
+        The mixture's components are weighed anew with each column in the model.
+
+        Parameters
+        ----------
+        with_design : (n_columns, n_splines)
+        with_y, squares : (n_columns,)
+            The whitened columns' inner products with the design, with y and with themselves.
+        prior_variance
+            That of a column's coefficient, whose prior is normal about 0.
+
+        Returns
+        -------
+        log_bayes_factor, coefficient : (n_columns,)
+            The coefficient is a posterior mean.
         """
         with_y = with_y - with_design @ self._trend
         squares = squares - np.sum((with_design @ self._line_covariance) * with_design, axis=1)

@@ -14,16 +14,26 @@ from lpinf.coverage import tuning
 
 @dataclass(frozen=True)
 class Prior:
-    """Correlations, each with a log weight, and the least amplitude in noise sd."""
+    """A mixture of Gaussian processes, over correlation functions and a grid of amplitudes.
 
-    # From the coefficients' places, which are even steps from about -1 to 1.
+    Attributes
+    ----------
+    correlations
+        From the coefficients' places, (n_splines,) in even steps from about -1 to 1, it yields each
+        component's log weight and its (n_splines, n_splines) correlation.
+    least_amplitude
+        The smallest prior standard deviation on the grid, in units of the noise.
+    sees_design
+        Whether the pilot allows for clusters, weights, heaps in x and outliers.
+    """
+
     correlations: Callable[[Floats], Iterator[tuple[float, Floats]]]
     least_amplitude: float
-    # Whether the pilot allows for clusters, heaps in x, and what weights say of the variance.
     sees_design: bool
 
 
 def _cautious(places: Floats) -> Iterator[tuple[float, Floats]]:
+    """Yield short squared-exponential correlations, each with a faint finer one added."""
     step, longest = places[1] - places[0], tuning.LONGEST_SCALE
     for scale in np.geomspace(step, longest, round(2 * np.log2(longest / step)) + 1):
         coarse = _squared_exponential((places[:, None] - places) / scale)
@@ -31,7 +41,7 @@ def _cautious(places: Floats) -> Iterator[tuple[float, Floats]]:
 
 
 def _flexible(places: Floats) -> Iterator[tuple[float, Floats]]:
-    """Matern's slow decay keeps some doubt about features that are just too fine to see."""
+    """Yield correlations of all lengths. Matern's allow for features too fine to resolve."""
     distance = np.abs(places[:, None] - places)
     for scale in tuning.FLEXIBLE_SCALES:
         yield 0.0, _matern_3_2(distance / scale)
@@ -56,7 +66,7 @@ def _matern_5_2(r: Floats) -> Floats:
 
 
 def choose_prior(cautious: bool) -> Prior:
-    """Return the prior that always allows for a narrow feature, or the one that the data set."""
+    """Return the cautious prior, which always allows for a narrow feature, or the flexible one."""
     if cautious:
         return Prior(_cautious, tuning.LEAST_AMPLITUDE, sees_design=False)
     return Prior(_flexible, tuning.FLEXIBLE_AMPLITUDE, sees_design=True)
@@ -64,7 +74,7 @@ def choose_prior(cautious: bool) -> Prior:
 
 @lru_cache(maxsize=32)
 def prior_roots(prior: Prior, size: int, intervals: int) -> tuple[tuple[float, Floats], ...]:
-    """Return each component's log weight, and a square root of its correlation."""
+    """Return each component's log weight, and R of shape (size, rank) with correlation R R'."""
     roots = []
     for log_weight, correlation in prior.correlations(
         2 / intervals * (np.arange(size) - (size - 1) / 2)

@@ -15,12 +15,23 @@ SHARES = np.arange(13) / 12
 
 
 def even_places(quantiles: Floats, count: int) -> Floats:
-    """Return places on a range of length 1 that are evenly spaced on the mean of three scales.
+    """Return places along x that are closer together where the data are denser.
 
-    They are distance itself, a smoothed rank, and the logarithm that centres the median.
+    They are evenly spaced on the mean of three scales: distance itself, a smoothed rank, and the
+    logarithm that puts the median in the middle.
+
+    Parameters
+    ----------
+    quantiles : (13,)
+        Those of x at `SHARES`, in units in which its range is 1.
+
+    Returns
+    -------
+    (count,)
+        In the same units, from the least x to the greatest.
     """
     share, middle = np.linspace(0, 1, 513), len(quantiles) // 2
-    # Outliers would leak into every value of the Bernstein polynomial: draw them in.
+    # An outlying x would move every value of the Bernstein polynomial, so long steps are capped.
     steps = np.diff(quantiles)
     steps = np.minimum(steps, 30 * np.median(steps[steps > 0]))
     winsorised = np.concatenate([[0], np.cumsum(steps)]) - steps[:middle].sum() + quantiles[middle]
@@ -80,7 +91,10 @@ class SplineBasis:
 
     @classmethod
     def for_sample(cls, sample: Sample, degree: int, sees_heaps: bool = False) -> SplineBasis:
-        """Space the knots evenly on a scale that suits skewed x too."""
+        """Return splines on 40 to 128 intervals, with `even_places` as knots.
+
+        With `sees_heaps`, no one value of x counts for over a twelfth of the rows.
+        """
         intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
         origin = float(sample.x[sample.n // 2])
         quantiles = spread_quantiles(sample) if sees_heaps else sample.quantile(SHARES)
@@ -102,13 +116,22 @@ class SplineBasis:
         return self.origin + self.width * np.interp(places, np.arange(len(inner)), inner)
 
     def design(self, x: Floats) -> scipy.sparse.csr_matrix:
-        """Return the splines' values, a row for each x within the data."""
+        """Return the splines' values, of shape (len(x), n_splines), for x within the data."""
         t = np.clip((x - self.origin) / self.width, self.knots[self.degree], self.knots[self.size])
         # With extrapolate=True scipy skips a slow check of the bounds.
         return scipy.interpolate.BSpline.design_matrix(t, self.knots, self.degree, extrapolate=True)
 
     def weighted_sums(self, x: Floats, weights: Floats) -> Floats:
-        """Return, for each row of the arrays, the weighted sum of the splines' values."""
+        """Return the value that each of some weighted sums takes when y is each spline.
+
+        Parameters
+        ----------
+        x, weights : (n_estimates, n_atoms)
+
+        Returns
+        -------
+        (n_estimates, n_splines)
+        """
         used = weights != 0
         if not used.any():
             return np.zeros((len(x), self.size))
@@ -121,16 +144,16 @@ class SplineBasis:
         return sums
 
     def curve(self, coefficients: Floats, x: Floats, order: int = 0) -> Floats:
-        """Return one spline, or its derivative, at any x."""
+        """Return the curve with these (n_splines,) coefficients, or its derivative, at any x."""
         spline = scipy.interpolate.BSpline(self.knots, coefficients, self.degree)
         values: Floats = spline((x - self.origin) / self.width, nu=order) / self.width**order
         return values
 
     def derivatives(self, x: Floats, order: int) -> Floats:
-        """Return the splines' derivatives with respect to x, at any x."""
+        """Return each spline's derivative in x, of shape (len(x), n_splines), at any x."""
         return self.curve(np.eye(self.size), x, order)
 
     def line(self) -> Floats:
-        """Return the coefficients of 1 and of x."""
+        """Return the coefficients of 1 and of (x - origin) / width, of shape (n_splines, 2)."""
         sites = np.convolve(self.knots[1:-1], np.ones(self.degree) / self.degree, "valid")
         return np.column_stack([np.ones(self.size), sites])

@@ -66,6 +66,7 @@ class DensityProblem(BandwidthProblem):
         return Selection(np.maximum(h, self.floor), b, bias, variance)
 
     def _normal_reference(self) -> tuple[float, float]:
+        """Return the h and b of least integrated mean squared error for a normal density."""
         sample, kernel = self._sample, self.kernel
         ratio = _canonical_width(DensityKernel(kernel)) / _canonical_width(
             DensityKernel(EPANECHNIKOV)

@@ -20,6 +20,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 def _design_effect(sample: Sample, power: int) -> float:
+    """Return the mean of the weights to a power, which scales that cumulant of a weighted mean."""
     return float(weight_sums(sample, power).sum() / sample.n)
 
 
@@ -45,7 +46,10 @@ def _pilot(sample: Sample, prior: Prior) -> PilotCurve:
 
 @dataclass(frozen=True)
 class DensityExpansion:
-    """The coverage error of a density estimate, which is a Studentized sample mean."""
+    """The `ErrorModel` of a density estimate, which is a Studentized sample mean.
+
+    The summand's moments are integrals against a pilot density, in which the range of x is 1.
+    """
 
     sample: Sample
     shape: DensityKernel
@@ -103,6 +107,7 @@ class DensityExpansion:
         )
 
     def _spline_errors(self, points: Floats, h: Floats, b: Floats) -> Floats:
+        """Return the estimator's bias when the density is each spline, as (n_points, n_splines)."""
         (x, weights, summand), basis = self._quadrature(points, h, b), self._pilot().basis
         truth = basis.derivatives(np.clip(points, self.sample.x[0], self.sample.x[-1]), 0)
         return basis.weighted_sums(x, weights * summand) - truth

@@ -27,7 +27,7 @@ DENSITY_SUMMAND = Summand(4)
 
 @dataclass(frozen=True)
 class DensityKernel:
-    """A kernel K and its companion L."""
+    """A kernel K, and the kernel L that estimates the density's second derivative for it."""
 
     kernel: Kernel
 
@@ -57,7 +57,18 @@ class DensityKernel:
         return factor[:, None] * self._scaled(windows, self.curvature, b)
 
     def summands(self, windows: Windows, h: Floats, b: Floats, centering: str) -> Floats:
-        """Return the values whose weighted mean over the whole sample is the estimate."""
+        """Return the values whose weighted mean over the whole sample is the estimate.
+
+        They are K((x - c) / h) / h, and under "rbc" less (h / b)^2 mu_2 L((x - c) / b) / (2b).
+
+        Parameters
+        ----------
+        h, b : (n_points,)
+
+        Returns
+        -------
+        (n_points, n_atoms)
+        """
         plain = self._scaled(windows, self.kernel.function, h)
         return plain if centering == "us" else plain - self.correction(windows, h, b)
 

@@ -22,7 +22,10 @@ _CHUNK_VALUES = 8192
 
 
 def chebyshev(position: Floats, width: Floats, count: int) -> Floats:
-    """Return the first Chebyshev polynomials, at least two, on the range from 0 to `width`."""
+    """Return the first Chebyshev polynomials on the range from 0 to `width`.
+
+    The result has the shape (max(count, 2), *position.shape).
+    """
     twice_t = position * (4 / np.where(width > 0, width, 1))
     twice_t -= 2
     basis = np.empty((max(count, 2), *position.shape))
@@ -35,7 +38,17 @@ def chebyshev(position: Floats, width: Floats, count: int) -> Floats:
 
 
 class BlockTree:
-    """The nested blocks of a sample, numbered level by level from the leaves."""
+    """The nested blocks of a sample, numbered level by level from the leaves.
+
+    Attributes
+    ----------
+    n_nodes : int
+        D, the number of nodes in each block.
+    first_row, anchor, width : (n_blocks,)
+        Each block's first row, that row's x, and the distance to its last row's.
+    offsets : (n_blocks, n_nodes)
+        Each node's distance from its block's anchor.
+    """
 
     def __init__(self, x: Floats, n_nodes: int) -> None:
         self.x, self.n_nodes = x, n_nodes
@@ -60,7 +73,7 @@ class BlockTree:
         self._masses: dict[Hashable, Floats] = {}
 
     def masses(self, key: Hashable, column: Callable[[], Floats]) -> Floats:
-        """Return the node masses of a column, computed once."""
+        """Return a column's node masses, of shape (n_blocks, n_nodes), computed once per key."""
         if key not in self._masses:
             self._masses[key] = self.compress(column()[:, None])[..., 0]
         return self._masses[key]

@@ -1,4 +1,7 @@
-"""The two centerings, as weights on y."""
+"""The two centerings, as weights on y.
+
+"us" is the conventional estimate, which needs undersmoothing, and "rbc" the bias-corrected one.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,14 @@ CENTERINGS = ("us", "rbc")
 class WeightedSum:
     """A weighted sum of y in each window, and the fit whose residuals go with it.
 
-    A row's weight is `equivalent_kernel` at its x, times the user's weight.
+    Attributes
+    ----------
+    equivalent_kernel : (n_points, n_atoms)
+        A row's weight in the sum is this, at its x, times the user's weight.
+    identified : (n_points,)
+        Whether the window has enough distinct x for the fit.
+    fit, degree
+        The residuals are those of `fit` at this degree.
     """
 
     equivalent_kernel: Floats
@@ -35,7 +45,7 @@ class WeightedSum:
 
     @cached_property
     def weights(self) -> Floats:
-        """The weights on y."""
+        """The weights on y, of shape (n_points, n_atoms)."""
         return self.equivalent_kernel * self.windows.mass(1)
 
     @cached_property
@@ -45,7 +55,7 @@ class WeightedSum:
 
     @property
     def value(self) -> Floats:
-        """The weighted sum, of y less its origin."""
+        """Each window's weighted sum of y less `y_origin`, or NaN where it is not identified."""
         total = dot(self.equivalent_kernel, self.windows.mass(1, 1))
         return np.where(self.identified, total, np.nan)
 
@@ -83,7 +93,7 @@ class Smoother:
         return self.p + (centering == "rbc")
 
     def amplification(self, estimator: WeightedSum) -> Floats:
-        """Return the noise in an estimate, against that from one row's worth of even data.
+        """Return each estimate's sd, over that from one row's worth of evenly spread data.
 
         It is large where a polynomial is carried across a gap from rows that lie close together.
         """
@@ -105,6 +115,13 @@ class Smoother:
 
         US has the weights w of deriv! beta_deriv in the fit of degree p at h. RBC subtracts
         beta_(p + 1) sum w_i (x_i - c)^(p + 1), with beta from the fit of degree p + 1 at b.
+
+        Parameters
+        ----------
+        h, b : (n_points,)
+            The bandwidths of the batch's windows.
+        centerings
+            Any of "us" and "rbc".
         """
         p, one_fit = self.p, "rbc" in centerings and np.array_equal(h, b)
         fit = LocalFit(windows, self.kernel, h, p + one_fit)

@@ -20,8 +20,26 @@ NEGLIGIBLE = 32 * ROUNDING
 class LocalFit:
     """Weighted least squares on polynomials that are orthonormal in each window.
 
+    At the point c, row i has the weight W_i = K((x_i - c) / h) w_i. With basis polynomials q_k such
+    that sum_i W_i q_j(x_i) q_k(x_i) is 1 for j = k and else 0, the fit is
+    sum_k q_k(x) sum_i W_i q_k(x_i) y_i.
+
     The basis comes from Arnoldi's process, which stays accurate where the normal equations fail
-    (long tails, high degrees). It is nested, so one fit serves every degree up to its own.
+    (long tails, high degrees). It is nested, so one fit serves every degree up to `degree`. In the
+    methods, `unit` is a length of x: a number, or one for each point.
+
+    Parameters
+    ----------
+    h : (n_points,)
+
+    Attributes
+    ----------
+    kernel_values, mass : (n_points, n_atoms)
+        K and W.
+    basis : (n_points, degree + 1, n_atoms)
+        The values of the q_k; 0 for those that a window cannot identify.
+    extent : (n_points,)
+        The distance to the window's farthest row, and at most h.
     """
 
     def __init__(self, windows: Windows, kernel: Kernel, h: Floats, degree: int) -> None:
@@ -86,12 +104,15 @@ class LocalFit:
         return self._taylor[:, : degree + 1, power] * ((unit / self.extent) ** power)[:, None]
 
     def equivalent_kernel(self, degree: int, power: int, unit: Floats | float) -> Floats:
-        """Return the weights, per unit of mass, of the coefficient on ((x - c) / unit)^power."""
+        """Return l, of shape (n_points, n_atoms), for the coefficient on ((x - c) / unit)^power.
+
+        That coefficient is sum_i l_i w_i y_i.
+        """
         functional = self._functional(degree, power, unit)
         return self.kernel_values * combine(functional, self.basis[:, : degree + 1])
 
     def coefficient(self, degree: int, power: int, unit: Floats | float) -> Floats:
-        """Return the coefficient on ((x - c) / unit)^power."""
+        """Return each window's coefficient on ((x - c) / unit)^power."""
         return dot(self._functional(degree, power, unit), self._projections[:, : degree + 1])
 
     def bias_constant(self, degree: int, power: int, omitted: int, unit: Floats) -> Floats:
@@ -136,7 +157,7 @@ class LocalFit:
         return dot(at_centre, at_centre)
 
     def leverage(self, degree: int) -> Floats:
-        """Return the diagonal of the hat matrix."""
+        """Return the hat matrix's diagonal, W_i sum_k q_k(x_i)^2, as (n_points, n_atoms)."""
         return self.leverage_per_weight(degree) * self.windows.mass(1)
 
     def leverage_per_weight(self, degree: int) -> Floats:
@@ -147,7 +168,17 @@ class LocalFit:
 
 
 def combine(coefficients: Floats, vectors: Floats) -> Floats:
-    """Return each window's linear combination of its vectors."""
+    """Return each window's linear combination of its vectors.
+
+    Parameters
+    ----------
+    coefficients : (n_points, k)
+    vectors : (n_points, k, n_atoms)
+
+    Returns
+    -------
+    (n_points, n_atoms)
+    """
     if vectors.shape[1] == 1:
         return coefficients * vectors[:, 0]
     return (coefficients[:, None, :] @ vectors)[:, 0]

@@ -1,4 +1,8 @@
-"""Nearest neighbours in x, and the residuals from their mean."""
+"""Nearest neighbours in x, and the residuals from their mean.
+
+A row's residual is sqrt(J / (J + 1)) (y - the mean y of its J neighbours), whose square estimates
+its error's variance. J is at least `matches`, and more where rows are equally near.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,24 @@ _CHUNK = 16_384
 def find_neighbours(
     sample: Sample, cells: Ints, first_cell: Ints | int, stop_cell: Ints | int, matches: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """Grow each cell's neighbourhood, within the given cells, until it has enough matches."""
+    """Grow a run of cells around each of some cells, until a row there has enough neighbours.
+
+    Parameters
+    ----------
+    cells
+        An array of any shape, which the results share.
+    first_cell, stop_cell
+        The half-open range of cells in which to search; they broadcast against `cells`.
+
+    Returns
+    -------
+    first, last
+        The run's first and last cell.
+    count
+        J: the run's number of rows, less the row itself.
+    y_total
+        The sum of y over the run, the row itself included.
+    """
     values, counts = sample.values, sample.counts
     y_totals = sample.derive("cell y", lambda: sample.cell_sums(sample.y))
     centre, first, last = values[cells], cells, cells
@@ -104,7 +125,10 @@ def _untied_residuals(sample: Sample, chunk: slice, matches: int) -> tuple[Float
 
 
 def neighbour_residuals(windows: Windows, matches: int) -> Floats:
-    """Return the residuals of a batch's rows: the whole sample's, mended at the windows' ends."""
+    """Return the residuals, of shape (n_points, n_row_atoms), with neighbours inside each window.
+
+    They are the whole sample's, except at the windows' ends. A window of one row gives NaN.
+    """
 
     def compute() -> Floats:
         sample, span = windows.sample, windows.span

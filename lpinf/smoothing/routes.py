@@ -29,8 +29,14 @@ _GAUSSIAN_DEGREE = 16
 class Summand:
     """The form of the terms that a computation sums: K^kernel_power times a polynomial in x.
 
-    `margin` rows at each end of a window are needed one by one. If the computation goes on to
-    `sweep` the rows, it keeps `swept_totals` sums for each window.
+    Attributes
+    ----------
+    degree
+        That of the polynomial.
+    margin
+        How many rows at each end of a window are needed one by one.
+    swept_totals
+        If the computation goes on to `sweep` the rows, how many sums it keeps for each window.
     """
 
     degree: int
@@ -47,9 +53,21 @@ def over_windows(
     compute: Callable[[Windows], Named],
     summand: Summand | None,
 ) -> Named:
-    """Collect per-point results of `compute`, on the window of the widest of the bandwidths.
+    """Run `compute` on batches of windows, and collect its results in the order of the points.
 
-    Without a `summand`, the computation needs the rows themselves.
+    Parameters
+    ----------
+    points : (n_points,)
+    bandwidths : sequence of (n_points,)
+        All that `compute` uses. A point's window is that of the widest.
+    compute
+        From a batch, it returns a dict of arrays whose first axis runs over the batch's points.
+    summand
+        The form of its sums, which lets large windows use block sums; None if it needs the rows.
+
+    Returns
+    -------
+    dict of (n_points, ...)
     """
     span = find_span(sample, kernel, points, np.max(bandwidths, axis=0))
     by_rows = np.ones(len(points), dtype=bool)

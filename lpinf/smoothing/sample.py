@@ -20,9 +20,22 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 class Sample:
     """Rows in order of x, all finite and of positive weight.
 
-    `y` is measured from `y_origin`, so that a large constant costs no digits; for a density it is
-    empty. A *cell* is the run of rows that share one x: cell k has the value `values[k]`, and
-    begins at row `starts[k]`. Of two-way clusters, `clusters` is the dimension that has fewer.
+    A *cell* is the run of rows that share one x.
+
+    Attributes
+    ----------
+    x, y : (n_rows,)
+        y is measured from `y_origin`, which is near its median, so that a large constant costs no
+        digits. For a density it is empty.
+    weights : (n_rows,), optional
+        Scaled to a mean of 1.
+    clusters, second_clusters : (n_rows,), optional
+        Integer codes. Of two-way clusters, `clusters` is the dimension that has fewer, and its
+        codes are below `n_clusters`.
+    values : (n_cells,)
+        Each cell's x.
+    starts : (n_cells + 1,)
+        The row at which each cell begins, and then n_rows.
     """
 
     x: Floats
@@ -82,7 +95,7 @@ class Sample:
         return self.derive("unweighted", lambda: replace(self, weights=None))
 
     def derive(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute a function of the sample once, and keep it."""
+        """Return `compute()`, which runs once for each key and is then cached with the sample."""
         if key not in self._derived:
             self._derived[key] = compute()
         value: T = self._derived[key]
@@ -137,7 +150,7 @@ class Sample:
         return self.derive("counts", lambda: np.diff(self.starts))
 
     def cell_sums(self, column: Floats) -> Floats:
-        """Sum a column within each cell."""
+        """Sum a column within each cell, from shape (n_rows,) to (n_cells,)."""
         return np.add.reduceat(column, self.starts[:-1]) if self.has_ties else column
 
     def cell_of(self, rows: Ints) -> Ints:

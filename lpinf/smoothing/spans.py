@@ -1,4 +1,7 @@
-"""Which rows a bandwidth takes in, and how wide it must be to take in enough."""
+"""Which rows a bandwidth takes in, and how wide it must be to take in enough.
+
+Points, bandwidths and results all have the shape (n_points,).
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ from lpinf.smoothing.sample import Sample
 
 @dataclass(frozen=True)
 class Span:
-    """For each point, the half-open range of rows, and of cells, that have positive weight."""
+    """The half-open ranges of rows, and of cells, that have positive weight; all (n_points,)."""
 
     start: Ints
     stop: Ints
@@ -74,7 +77,10 @@ def bandwidth_cap(sample: Sample, points: Floats) -> Floats:
 def widen_to_identify(
     sample: Sample, kernel: Kernel, points: Floats, h: Floats, degree: int
 ) -> Floats:
-    """Widen the bandwidths whose windows hold too few distinct x for a fit of this degree."""
+    """Widen the bandwidths whose windows hold too few distinct x for a fit of this degree.
+
+    If none does, the result is the array `h` itself.
+    """
     share = reach(kernel) / kernel.support
     short = (find_span(sample, kernel, points, h * share).distinct <= degree) | (h <= 0)
     if not short.any():

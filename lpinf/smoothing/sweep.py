@@ -19,7 +19,6 @@ from lpinf.smoothing.windows import BlockWindows
 SWEPT_BLOCK_ROWS, SWEPT_WINDOWS = 2048, 32
 # Terms are handed on in stretches, long enough to be worth a pass over a total for each cluster.
 STRETCH_BLOCKS = 64
-# From some windows' numbers, some rows, and a function that evaluates the k-th polynomial there.
 Terms = Callable[[Ints, "Ints | slice", Callable[[int], Floats]], Floats]
 
 
@@ -28,7 +27,15 @@ def sweep(
 ) -> Iterator[tuple[int, slice, Floats]]:
     """Yield a window's number, a stretch of its rows, and their terms, until all are covered.
 
-    The `polynomials` are given at the atoms. The next stretch overwrites what was yielded.
+    The next stretch overwrites what was yielded.
+
+    Parameters
+    ----------
+    polynomials : list of (n_points, n_atoms)
+        The values at the atoms of functions that are polynomials on each block.
+    terms
+        ``terms(window_numbers, rows, evaluate)`` returns a term for each of those windows and rows;
+        ``evaluate(k)`` gives the k-th polynomial there.
     """
     span, split, x = windows.span, windows.rows.shape[1], windows.sample.x
     all_windows, size = np.arange(len(windows.index)), SWEPT_BLOCK_ROWS

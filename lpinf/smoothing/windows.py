@@ -27,7 +27,23 @@ _MAX_CANCELLATION = 1e5
 
 
 class Windows:
-    """A batch of windows whose atoms are their rows."""
+    """A batch of windows whose atoms are their rows.
+
+    Attributes
+    ----------
+    index : (n_points,)
+        The place of each window among all those of the call.
+    points : (n_points,)
+        The evaluation points.
+    span : Span
+        The rows that each window covers.
+    rows, is_row : (n_points, n_row_atoms)
+        The sample's row at each atom, and False where that is only padding.
+    n_rows : (n_points,)
+        How many atoms are rows.
+    inexact : (n_points,)
+        Marks the windows whose block sums lost too many digits, and must be done again by rows.
+    """
 
     def __init__(
         self, sample: Sample, index: Ints, points: Floats, span: Span, rows: Ints, n_rows: Ints
@@ -55,7 +71,7 @@ class Windows:
 
     @cached_property
     def distance(self) -> Floats:
-        """Each atom's x minus the evaluation point."""
+        """Each atom's x minus the evaluation point, of shape (n_points, n_atoms)."""
         return self.sample.x.take(self.rows) - self.points[:, None]
 
     def within(self, span: Span) -> Mask:
@@ -63,7 +79,10 @@ class Windows:
         return (self.rows >= span.start[:, None]) & (self.rows < span.stop[:, None])
 
     def mass(self, weight_power: int, y_power: int = 0) -> Floats:
-        """Return the atoms' masses for the column weight^a y^b."""
+        """Return masses M, of shape (n_points, n_atoms), for the column w^weight_power y^y_power.
+
+        The sum of that column times f(x) over a window's rows is the sum of M f(x) over its atoms.
+        """
         key = ("mass", weight_power if self.sample.weights is not None else 0, y_power)
 
         def column(rows: Ints | slice) -> Floats:
@@ -88,12 +107,24 @@ class Windows:
         """Mark the windows where `total`, a sum of mass * values, is too small to be exact."""
 
     def operator(self, values: Floats) -> scipy.sparse.csr_matrix:
-        """Return the sparse matrix that sums values * a column of the sample over each window."""
+        """Return the matrix that takes a column z of the sample to each window's sum of values * z.
+
+        Parameters
+        ----------
+        values : (n_points, n_atoms)
+
+        Returns
+        -------
+        sparse (n_points, n_rows)
+        """
         return _sparse_rows(values * self.is_row, self.rows, self.sample.n)
 
 
 class BlockWindows(Windows):
-    """A batch of windows whose atoms are a few loose rows, then the nodes of whole blocks."""
+    """A batch of windows whose atoms are a few loose rows, then the nodes of whole blocks.
+
+    `margin`, `cuts`, `max_width` and `block_rows` go to `BlockTree.cover`.
+    """
 
     def __init__(
         self,
@@ -174,7 +205,7 @@ class BlockWindows(Windows):
 
 
 def dot(left: Floats, right: Floats) -> Floats:
-    """Return the inner product of each window's atoms."""
+    """Return each window's inner product, from two (n_points, n_atoms) to (n_points,)."""
     product: Floats = np.einsum("pa,pa->p", left, right)
     return product
 
@@ -207,7 +238,10 @@ def batches(index: Ints, sizes: Ints, budget: int) -> Iterator[Ints]:
 
 
 def scatter(n_points: int, parts: Sequence[tuple[Ints, Named]]) -> Named:
-    """Put the batches' results back in the order of the points. Later parts prevail."""
+    """Put the batches' results back in the order of the points.
+
+    Each part is a batch's `index` and its results. Where a point is in two, the later prevails.
+    """
     results = {name: np.empty((n_points, *value.shape[1:])) for name, value in parts[0][1].items()}
     for index, values in parts:
         for name, result in results.items():

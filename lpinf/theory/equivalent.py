@@ -26,7 +26,11 @@ def integration_rule(
 def coefficient_kernel(
     kernel: Kernel, degree: int, power: int, boundary: bool, u: Floats
 ) -> Floats:
-    """Return the limiting weights of the coefficient on u^power in a fit of the given degree."""
+    """Return, at u, the limiting weights of the coefficient on u^power in a fit of this degree.
+
+    They are e_power' G^-1 r(u) K(u), for r(u) = (1, u, ..., u^degree)' and G the integral of
+    K r r'. At a `boundary`, the data and the integral lie at u >= 0.
+    """
     nodes, weights = integration_rule(kernel, boundary)
     design = np.vander(nodes, degree + 1, increasing=True)
     root = np.linalg.qr(design * np.sqrt(weights * kernel(nodes))[:, None])[1]
@@ -38,7 +42,10 @@ def coefficient_kernel(
 def kernel_constants(
     kernel: Kernel, degree: int, power: int, boundary: bool
 ) -> tuple[float, float]:
-    """Return a coefficient's constants of bias (on u^(degree + 1)) and of variance."""
+    """Return a coefficient's constants of bias and of variance.
+
+    They are the integrals of u^(degree + 1) k(u) and of k(u)^2, for k the `coefficient_kernel`.
+    """
     u, weights = integration_rule(kernel, boundary)
     values = coefficient_kernel(kernel, degree, power, boundary, u)
     return float(weights @ (values * u ** (degree + 1))), float(weights @ values**2)
