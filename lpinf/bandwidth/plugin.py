@@ -8,21 +8,15 @@ import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
+from lpinf.bandwidth.pilot_fits import PilotFits
 from lpinf.bandwidth.settings import Selection, Settings
 from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
-from lpinf.covariance.estimators import NN
-from lpinf.covariance.variance import variance, variance_summand
-from lpinf.smoothing.centering import WeightedSum, coefficient_sum
-from lpinf.smoothing.fit import LocalFit
 from lpinf.smoothing.kernels import Kernel
-from lpinf.smoothing.neighbours import neighbour_residuals
-from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
-from lpinf.smoothing.spans import bandwidth_cap, bandwidth_floor, widen_to_identify
-from lpinf.smoothing.windows import BlockWindows, Named, Windows, dot
+from lpinf.smoothing.spans import bandwidth_cap, bandwidth_floor
 
 
-class _Chain:
+class _Chain(PilotFits):
     """The chain of pilots g, b, h at some points; h is the h_MSE of the paper's section 4.1.
 
     A stage(o, j, h_B) finds the bandwidth for coefficient j of a fit of degree o. With w that
@@ -37,21 +31,21 @@ class _Chain:
     """
 
     def __init__(self, sample: Sample, settings: Settings, points: Floats) -> None:
-        self.sample, self.points, self.kernel = sample, points, settings.smoother.kernel
+        super().__init__(sample, settings.smoother.kernel, settings.covariance.for_pilots(), points)
         p, deriv = settings.smoother.p, settings.smoother.deriv
-        self.covariance = settings.covariance.for_pilots()
         self.floor = bandwidth_floor(sample, points, settings.bwcheck)
         self.cap = bandwidth_cap(sample, points)
-        self.unit, self.top_degree = self.sample.range, len(self.sample.values) - 1
         self.two_terms = (p - deriv) % 2 == 0 and not settings.interior
-        self._causes = {Cause.SPIKE} if self.sample.iqr == 0 else set()
+        self.causes |= {Cause.SPIKE} if self.sample.iqr == 0 else set()
         self.h_variance = self._clip(reference_bandwidth(self.sample, self.kernel.pilot_constant))
 
         q, whole = p + 1, np.full(len(self.points), self.unit)
         targets = [(q + 2, q + 2)] * self.two_terms + [(q + 1, q + 1), (q, p + 1), (p, deriv)]
         # The stages share the fits of highest degree; they come first, and size the block sums.
-        self._leading_at_range = self._leading(whole, range(q + 2, q + 3 + 2 * self.two_terms))
-        self._pilots = self._variance_pilots([t for t in targets if t[0] <= self.top_degree])
+        degrees = range(q + 2, q + 3 + 2 * self.two_terms)
+        self._leading_at_range = self.coefficients([(degree, degree) for degree in degrees], whole)
+        usable = [target for target in targets if target[0] <= self.top_degree]
+        self._pilots = self.constants(usable, self.h_variance, self.two_terms)
         g2 = self._solve(self._stage(q + 2, q + 2, None, None, 0)) if self.two_terms else None
         g = self._solve(self._stage(q + 1, q + 1, None, None, 0))
         self.b_stage = self._stage(q, p + 1, g, g2, settings.bwregul)
@@ -61,7 +55,7 @@ class _Chain:
 
     @property
     def flags(self) -> Flags:
-        return raised(dict.fromkeys(self._causes, True))
+        return raised(dict.fromkeys(self.causes, True))
 
     def _clip(self, h: Floats | float) -> Floats:
         return np.maximum(np.minimum(h, self.cap), self.floor)
@@ -70,80 +64,6 @@ class _Chain:
         """Return the stage's bandwidth at each point, between the floor and the cap."""
         h = self._clip(stage.bandwidth(self.h_variance))
         return np.where(h > 0, h, self.h_variance)
-
-    def _widen(self, h: Floats, degree: int) -> Floats:
-        widened = widen_to_identify(self.sample, self.kernel, self.points, h, degree)
-        if widened is not h:
-            self._causes.add(Cause.WIDENED)
-        return widened
-
-    def _variance(self, estimator: WeightedSum) -> Floats:
-        """Return each estimate's variance under the pilots' covariance, or NaN without a fit."""
-        variances = variance(estimator, self.covariance)
-        lacking, windows = np.isnan(variances) & estimator.identified, estimator.windows
-        if lacking.any() and not isinstance(windows, BlockWindows):
-            # A single cluster or a leverage of 1 leaves no residuals; neighbours still serve.
-            self._causes.add(Cause.PILOT_VARIANCE)
-            scores = estimator.weights * neighbour_residuals(windows, NN().matches)
-            variances = np.where(lacking, dot(scores, scores), variances)
-        return np.where(estimator.identified, variances, np.nan)
-
-    def _variance_pilots(self, targets: list[tuple[int, int]]) -> Named:
-        """Return V and the two leading C for each (degree, power), keyed by (name, degree)."""
-        widths = {degree: self._widen(self.h_variance, degree) for degree, _ in targets}
-        if all(h is self.h_variance for h in widths.values()):
-            return self._pilots_at(targets, self.h_variance)
-        pilots: Named = {}
-        for degree, power in targets:
-            pilots |= self._pilots_at([(degree, power)], widths[degree])
-        return pilots
-
-    def _pilots_at(self, targets: list[tuple[int, int]], h: Floats) -> Named:
-        """Return them from one fit at h, whose degree is that of the first target."""
-        top = targets[0][0]
-
-        def compute(windows: Windows) -> Named:
-            batch_h = h[windows.index]
-            fit, pilots = LocalFit(windows, self.kernel, batch_h, top), {}
-            for degree, power in targets:
-                estimator = coefficient_sum(fit, degree, power, batch_h)
-                pilots["variance", degree] = self._variance(estimator) * batch_h / self.unit
-                pilots["bias", degree] = fit.bias_constant(degree, power, degree + 1, batch_h)
-                if self.two_terms:
-                    pilots["next bias", degree] = fit.bias_constant(
-                        degree, power, degree + 2, batch_h
-                    )
-            return pilots
-
-        summand = variance_summand(self.sample, self.covariance, top)
-        return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
-
-    def _leading(self, h: Floats, degrees: range) -> dict[int, Floats]:
-        """Return the leading coefficient of the fit of each degree that the sample can identify."""
-        usable = [degree for degree in degrees if degree <= self.top_degree]
-        if not usable:
-            return {}
-        h = self._widen(h, usable[-1])
-
-        def compute(windows: Windows) -> Named:
-            fit = LocalFit(windows, self.kernel, h[windows.index], usable[-1])
-            return {degree: fit.coefficient(degree, degree, self.unit) for degree in usable}
-
-        summand = Summand(2 * usable[-1])
-        return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
-
-    def _leading_with_variance(self, h: Floats, degree: int) -> Named:
-        """Return the leading coefficient of the fit of this degree at h, and its variance."""
-        h = self._widen(h, degree)
-
-        def compute(windows: Windows) -> Named:
-            fit = LocalFit(windows, self.kernel, h[windows.index], degree)
-            estimator = coefficient_sum(fit, degree, degree, self.unit)
-            value = fit.coefficient(degree, degree, self.unit)
-            return {"value": value, "variance": self._variance(estimator)}
-
-        summand = variance_summand(self.sample, self.covariance, degree)
-        return over_windows(self.sample, self.kernel, self.points, [h], compute, summand)
 
     def _stage(
         self, degree: int, power: int, h_bias: Floats | None, h_next: Floats | None, regul: float
@@ -156,24 +76,19 @@ class _Chain:
         zero = np.zeros(len(self.points))
         if degree >= self.top_degree:
             # Too few distinct x to see this bias: take none, so the next pilot is a global fit.
-            self._causes.add(Cause.LOWER_ORDER_PILOT)
+            self.causes.add(Cause.LOWER_ORDER_PILOT)
             return Stage(degree, power, self.unit, zero + 1, zero)
 
-        def leading(h: Floats | None, order: int) -> Floats:
-            coefficients = (
-                self._leading_at_range if h is None else self._leading(h, range(order, order + 1))
-            )
-            return coefficients.get(order, zero)
+        def leading(h: Floats | None, order: int, with_variance: bool) -> tuple[Floats, Floats]:
+            if h is None:
+                return self._leading_at_range.get(order, zero), zero
+            return self.coefficient(order, order, h, with_variance)
 
         scaled_variance, constant = self._pilots["variance", degree], self._pilots["bias", degree]
-        if regul and h_bias is not None:
-            pilot = self._leading_with_variance(h_bias, degree + 1)
-            coefficient, coefficient_variance = pilot["value"], pilot["variance"]
-        else:
-            coefficient, coefficient_variance = leading(h_bias, degree + 1), zero
+        coefficient, coefficient_variance = leading(h_bias, degree + 1, regul > 0)
         next_bias = None
         if self.two_terms:
-            next_bias = self._pilots["next bias", degree] * leading(h_next, degree + 2)
+            next_bias = self._pilots["next bias", degree] * leading(h_next, degree + 2, False)[0]
         penalty = regul * 3 * constant**2 * coefficient_variance
         return Stage(
             degree, power, self.unit, scaled_variance, constant * coefficient, penalty, next_bias
