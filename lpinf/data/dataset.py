@@ -35,6 +35,7 @@ class Names:
     by_cuts_x: bool
     # The term of each control that is one of several dummies.
     dummies: dict[str, str] = field(default_factory=dict)
+    treatment: str | None = None
 
     @property
     def plain_controls(self) -> list[str]:
@@ -56,6 +57,8 @@ class Dataset:
         For each argument or control that has them, two labels that may be one typed in two ways.
     controls : (n_rows, n_controls) or None
         The controls minus `control_means`, their weighted means in the whole sample.
+    treatment : (n_rows,) or None
+        That of a fuzzy discontinuity.
     groups
         The dataset of each group of ``by=``, or None for a group that lost all its rows.
     """
@@ -75,6 +78,7 @@ class Dataset:
     effects: list[Effect]
     controls: Floats | None = None
     control_means: Floats | None = None
+    treatment: Floats | None = None
     groups: dict[Any, Dataset | None] = field(default_factory=dict)
     # For a group, its range of x, extended to where an adjacent group begins, as at a cutoff.
     reach: tuple[float, float] | None = None

@@ -45,6 +45,8 @@ class RowOptions:
     missing: str = "drop"
     by: Any = None
     absorb: Any = None
+    # The treatment of `rdrobust`.
+    fuzzy: Any = None
 
     def column_names(self) -> set[str]:
         """Return every word in the arguments that may be the name of a column."""
@@ -201,6 +203,10 @@ class _Reader:
             table.narrow(weights != 0)
             self.weights, self.n_weightless = weights[weights != 0], len(weights) - len(table)
             self.present["weights"] = ~np.isnan(self.weights)
+        self.treatment = None
+        if options.fuzzy is not None:
+            self.treatment = to_numbers(tidy(table.aligned(options.fuzzy, "fuzzy")), "fuzzy")
+            self.present["fuzzy"] = ~np.isnan(self.treatment)
         by = Labels.read_several(table, options.by, "by")
         if options.by is not None and not by:
             raise ValueError("by is empty. Give it a column, or leave it out.")
@@ -289,6 +295,10 @@ class _Reader:
             n_weightless=self.n_weightless,
             look_alikes=self._look_alikes(controls),
         )
+        if self.treatment is not None:
+            _check_finite(self.treatment[order], "fuzzy")
+            names = replace(names, treatment=self.table.name_for(self.options.fuzzy, "treatment"))
+            data = replace(data, names=names, treatment=self.treatment[order])
         values = {factor.code: values[factor.code].take(order) for factor in controls}
         if controls:
             values[smoothed.code] = Value.of(pd.Series(x))
@@ -330,6 +340,7 @@ class _Reader:
                 whole,
                 sample=data.sample.take(rows),
                 controls=None if whole.controls is None else whole.controls[rows],
+                treatment=None if data.treatment is None else data.treatment[rows],
                 clusters=[ids.take(rows) for ids in data.clusters],
                 absorbed=[ids.take(rows) for ids in data.absorbed],
                 effects=[ids.effect(data.sample.row_weights, rows) for ids in data.absorbed],
