@@ -14,11 +14,14 @@ FULL_LEVERAGE = 1 - 1e-10
 _SMALL_LEVERAGE = 1e-3
 
 
-def undo_leverage(fit: LocalFit, size: int, residuals: Floats, power: float) -> tuple[Floats, Mask]:
+def undo_leverage(
+    fit: LocalFit, size: int, residuals: Floats, power: float, extrapolate: bool
+) -> tuple[Floats, Mask]:
     """Apply (I - H)^(-power) to each cluster's residuals, and tell where I - H is singular.
 
     With Z the cluster's rows of the weighted orthonormal basis, H = ZZ', and
-    f(H) = I + Z g(Z'Z) Z' for g(t) = (f(t) - 1) / t. So only d x d matrices are needed.
+    f(H) = I + Z g(Z'Z) Z' for g(t) = (f(t) - 1) / t. So only d x d matrices are needed. The
+    change is a polynomial in x, which with `extrapolate` also reaches the rows of no weight.
     """
     clusters = summation_of(fit.windows.sample).parts[0].index(fit.windows)
     basis, mass = fit.basis[:, :size], fit.mass
@@ -46,4 +49,4 @@ def undo_leverage(fit: LocalFit, size: int, residuals: Floats, power: float) -> 
     where[large[singular.any(axis=1)] // clusters.width] = True
 
     change = sum(basis[:, j] * shift[j].take(clusters.slots) for j in range(size))
-    return residuals + change * (mass > 0), where
+    return residuals + change * (extrapolate | (mass > 0)), where

@@ -87,12 +87,15 @@ class WindowFit:
         """Return sqrt(J / (J + 1)) (y - the mean y of the J >= `matches` nearest other rows)."""
         return neighbour_residuals(self._windows, matches)
 
-    def cluster_residuals(self, power: float) -> Floats:
+    def cluster_residuals(self, power: float, extrapolate: bool = False) -> Floats:
         """Return W^(-1/2) (I - H)^(-power) W^(1/2) e, for each cluster's block H of the hat matrix.
 
         W holds the fit's weights. Where I - H is singular, the call warns of its pseudo-inverse.
+        Rows of no weight keep e; with `extrapolate`, the change in the fit reaches them too.
         """
-        found, self._singular = undo_leverage(self._fit, self.n_params, self.residuals, power)
+        found, self._singular = undo_leverage(
+            self._fit, self.n_params, self.residuals, power, extrapolate
+        )
         return found
 
 
