@@ -75,13 +75,20 @@ def coefficient_sum(fit: LocalFit, degree: int, power: int, unit: Floats | float
 class Smoother:
     """What is estimated: the derivative of order `deriv`, by polynomials of degree `p`.
 
-    Derivatives are per `step` of x.
+    Derivatives are per `step` of x. The fit that estimates the bias has the degree `q`, which is
+    p + 1 + `extra_degrees`.
     """
 
     p: int
     deriv: int
     kernel: Kernel
     step: float = 1.0
+    extra_degrees: int = 0
+
+    @property
+    def q(self) -> int:
+        """The degree of the fit at b."""
+        return self.p + 1 + self.extra_degrees
 
     @property
     def scale(self) -> float:
@@ -114,7 +121,7 @@ class Smoother:
         """Return the centerings asked for, in that order: the paper's equations (6) to (8).
 
         US has the weights w of deriv! beta_deriv in the fit of degree p at h. RBC subtracts
-        beta_(p + 1) sum w_i (x_i - c)^(p + 1), with beta from the fit of degree p + 1 at b.
+        beta_(p + 1) sum w_i (x_i - c)^(p + 1), with beta from the fit of degree q at b.
 
         Parameters
         ----------
@@ -123,7 +130,8 @@ class Smoother:
         centerings
             Any of "us" and "rbc".
         """
-        p, one_fit = self.p, "rbc" in centerings and np.array_equal(h, b)
+        p, q = self.p, self.q
+        one_fit = "rbc" in centerings and q == p + 1 and np.array_equal(h, b)
         fit = LocalFit(windows, self.kernel, h, p + one_fit)
         scale = math.factorial(self.deriv) * self.scale
 
@@ -136,14 +144,14 @@ class Smoother:
             return [derivative(self.degree(centering)) for centering in centerings]
         estimators = {"us": derivative(p)}
         if "rbc" in centerings:
-            pilot = LocalFit(windows, self.kernel, b, p + 1)
+            pilot = LocalFit(windows, self.kernel, b, q)
             unit = np.minimum(h, windows.sample.range)
             constant = scale * fit.bias_constant(p, self.deriv, p + 1, unit) / unit**self.deriv
-            correction = constant[:, None] * pilot.equivalent_kernel(p + 1, p + 1, unit)
+            correction = constant[:, None] * pilot.equivalent_kernel(q, p + 1, unit)
             estimators["rbc"] = WeightedSum(
                 estimators["us"].equivalent_kernel - correction,
-                estimators["us"].identified & pilot.identified(p + 1),
+                estimators["us"].identified & pilot.identified(q),
                 pilot,
-                p + 1,
+                q,
             )
         return [estimators[centering] for centering in centerings]
