@@ -11,6 +11,7 @@ import numpy as np
 from lpinf._types import Floats, Ints
 
 T = TypeVar("T")
+S = TypeVar("S", bound="Sample")
 
 # Distances that agree to this relative precision are equal: years and decades must tie alike.
 ROUNDING = 4 * float(np.finfo(float).eps)
@@ -82,7 +83,7 @@ class Sample:
         second = None if self.second_clusters is None else self.second_clusters[rows]
         return Sample.from_sorted(self.x[rows], y, weights, clusters, self.n_clusters, second)
 
-    def with_response(self, y: Floats) -> Sample:
+    def with_response(self: S, y: Floats) -> S:
         """Return the same rows with another y."""
         spread_out = np.sort(y[:: max(1, len(y) // 101)])
         origin = float(spread_out[len(spread_out) // 2])
@@ -156,6 +157,11 @@ class Sample:
     def cell_of(self, rows: Ints) -> Ints:
         """Return the cell of each row."""
         return np.searchsorted(self.starts, rows, "right") - 1 if self.has_ties else rows
+
+    def cells_within(self, points: Floats, radius: Floats) -> tuple[Ints, Ints]:
+        """Return the first cell within a distance of each point, and the cell after the last."""
+        values = self.values
+        return values.searchsorted(points - radius), values.searchsorted(points + radius, "right")
 
     def tolerance(self, size: Floats) -> Floats:
         """Return the rounding error of a distance between values of x of the given size."""

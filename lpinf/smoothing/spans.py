@@ -44,8 +44,7 @@ def find_span(sample: Sample, kernel: Kernel, points: Floats, h: Floats) -> Span
     radius = h * kernel.support
     slack = sample.tolerance(np.abs(points) + radius)
     radius = radius + slack if includes_edge(kernel) else np.maximum(radius - slack, 0)
-    first = np.searchsorted(sample.values, points - radius, "left")
-    stop = np.searchsorted(sample.values, points + radius, "right")
+    first, stop = sample.cells_within(points, radius)
     return Span(sample.starts[first], sample.starts[stop], first, stop)
 
 
