@@ -20,6 +20,7 @@ def route(request, monkeypatch):
     """Run a test once with sums over rows, and once with block sums wherever they apply."""
     least = 10**9 if request.param == "rows" else 200
     monkeypatch.setattr(routes, "MIN_ROWS_FOR_BLOCKS", least)
+    monkeypatch.setattr(routes, "MIN_TOTAL_FOR_BLOCKS", least)
 
 
 @pytest.fixture

@@ -54,6 +54,7 @@ def hostile(kind):
 
 
 def both_routes(monkeypatch, *args, **kwargs):
+    monkeypatch.setattr(routes, "MIN_TOTAL_FOR_BLOCKS", 0)
     by_blocks = lpinf.lprobust(*args, **kwargs).to_frame()
     monkeypatch.setattr(routes, "MIN_ROWS_FOR_BLOCKS", 10**9)
     by_rows = lpinf.lprobust(*args, **kwargs).to_frame()

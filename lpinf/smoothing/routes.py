@@ -19,7 +19,8 @@ from lpinf.smoothing.windows import BlockWindows, Named, Windows, batches, scatt
 # Atoms in a batch: enough to hide numpy's overhead, few enough for the processor's cache.
 BATCH_ATOMS = 32_768
 _BATCH_TOTALS = 2**22
-MIN_ROWS_FOR_BLOCKS = 5 * LEAF_ROWS
+# Blocks pay for a window of this many rows, if all the windows together have enough.
+MIN_ROWS_FOR_BLOCKS, MIN_TOTAL_FOR_BLOCKS = 5 * LEAF_ROWS, 32 * LEAF_ROWS
 # On a block narrower than this share of h, the Gaussian kernel is a polynomial to 1e-14.
 _GAUSSIAN_BLOCK_WIDTH = 0.4
 _GAUSSIAN_DEGREE = 16
@@ -75,7 +76,8 @@ def over_windows(
 
     block_rows = sweep.SWEPT_BLOCK_ROWS if summand and summand.swept_totals else None
     large = np.flatnonzero(span.size >= MIN_ROWS_FOR_BLOCKS * (block_rows or LEAF_ROWS) / LEAF_ROWS)
-    if summand is not None and len(large) and (is_polynomial(kernel) or is_like(kernel, GAUSSIAN)):
+    has_enough = len(large) and span.size[large].sum() >= MIN_TOTAL_FOR_BLOCKS
+    if summand is not None and has_enough and (is_polynomial(kernel) or is_like(kernel, GAUSSIAN)):
         if kernel.degree is None or is_like(kernel, GAUSSIAN):
             degree = max(summand.degree, _GAUSSIAN_DEGREE)
             max_width = _GAUSSIAN_BLOCK_WIDTH * np.min(bandwidths, axis=0)

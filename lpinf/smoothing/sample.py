@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -147,7 +148,7 @@ class Sample:
     def counts(self) -> Ints:
         """The number of rows in each cell."""
         if not self.has_ties:
-            return np.broadcast_to(np.intp(1), self.n)
+            return self.derive("counts", lambda: np.broadcast_to(np.intp(1), self.n))
         return self.derive("counts", lambda: np.diff(self.starts))
 
     def cell_sums(self, column: Floats) -> Floats:
@@ -163,9 +164,13 @@ class Sample:
         values = self.values
         return values.searchsorted(points - radius), values.searchsorted(points + radius, "right")
 
+    @cached_property
+    def _typical_size(self) -> float:
+        return _magnitude(self.x)
+
     def tolerance(self, size: Floats) -> Floats:
         """Return the rounding error of a distance between values of x of the given size."""
-        return ROUNDING * np.maximum(size, _magnitude(self.x))
+        return ROUNDING * np.maximum(size, self._typical_size)
 
     def quantile(self, shares: Floats) -> Floats:
         """Return linearly interpolated quantiles of x, without another sort."""
