@@ -62,10 +62,5 @@ def run_tasks(
             "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor() or "
             f"Dask's client.get_executor(); got {show(executor)}."
         )
-    futures = [executor.submit(function, task) for task in tasks]
-    try:
-        return [future.result() for future in progress(futures, len(tasks), label)]
-    except BaseException:
-        for future in futures:
-            future.cancel()
-        raise
+    # The standard map needs only submit, and cancels the remaining tasks if one fails.
+    return list(progress(Executor.map(executor, function, tasks), len(tasks), label))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import NormalDist
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from lpinf.bandwidth.error_curve import bandwidth_grid, largest_within
 from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
 from lpinf.coverage import tuning
-from lpinf.theory.edgeworth import coverage_expansion, normal_density, normal_quantile
+from lpinf.theory.edgeworth import coverage_expansion, normal_quantile
 
 _POINTS_AT_ONCE = 512
 # The search widens h by stages, until the bias alone costs this much more than the best so far.
@@ -59,7 +60,7 @@ def _error_curve(problem: BandwidthProblem, margin: float) -> tuple[Floats, Floa
         studentization[stage] = caution.studentization * _studentization_cost(remaining, h[stage])
         ratio = remaining.bias(h[stage], cautious=True)
         squared = (caution.shown_bias * ratio.mean) ** 2 + ratio.variance
-        bias[stage] = normal_density(z) * z * squared
+        bias[stage] = NormalDist().pdf(z) * z * squared
         rising_bias = np.fmax.accumulate(bias[:stop], axis=0)
         searching &= ~(
             rising_bias[-1] > np.fmin.reduce(studentization[:stop] + rising_bias, axis=0) + margin
@@ -214,7 +215,7 @@ class Tradeoff:
         )
         z = normal_quantile(problem.alpha)
         # Both costs at the pilot bandwidth, less their powers of n; each is a power of H.
-        error = normal_density(z) * z * bias.mean_square / n
+        error = NormalDist().pdf(z) * z * bias.mean_square / n
         standard_sd = bias.sd_of_estimate * sd_x**deriv / (sd_y or 1.0)
         length = 4 * z**2 * n * standard_sd**2
         gain, cost = (

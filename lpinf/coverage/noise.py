@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from lpinf._types import Floats, Ints
 from lpinf.coverage import tuning
@@ -174,8 +175,7 @@ def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, kernels: Fl
     kurtosis = np.sum(fourth[noisy] / mean_square[noisy] ** 2) / counts[noisy].sum()
     dispersion = tuning.RESIDUAL_OVERLAP * max(kurtosis - 1, 2.0)
     log_likelihood = -((mean_square / left_out + np.log(left_out)) @ counts) / dispersion
-    weights = np.exp(log_likelihood - log_likelihood.max())
-    variance: Floats = np.exp(weights @ np.log(sums / rows) / weights.sum())
+    variance: Floats = np.exp(scipy.special.softmax(log_likelihood) @ np.log(sums / rows))
     return variance
 
 

@@ -61,8 +61,7 @@ class Posterior:
             log_evidence.append(log_weight + (variance @ score**2 - log_determinant) / 2)
             fits.append((directions, variance, variance * score))
 
-        log_weights = np.array(log_evidence) - np.max(log_evidence)
-        log_weights -= np.log(np.exp(log_weights).sum())
+        log_weights = scipy.special.log_softmax(log_evidence)
         means = np.array([coordinates @ directions.T for directions, _, coordinates in fits])
         weights = np.exp(log_weights)
         mean = np.einsum("ca,cak->k", weights, means)
@@ -112,7 +111,5 @@ class Posterior:
             log_evidence.append(log_weight[:, None] + log_bayes_factor)
         stacked = np.concatenate(log_evidence)
         weights = np.exp(stacked - stacked.max(axis=0))
-        total = weights.sum(axis=0)
-        return stacked.max(axis=0) + np.log(total), np.sum(
-            weights * np.concatenate(coefficients), axis=0
-        ) / total
+        coefficient = np.average(np.concatenate(coefficients), axis=0, weights=weights)
+        return stacked.max(axis=0) + np.log(weights.sum(axis=0)), coefficient

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -46,11 +45,6 @@ class CoverageExpansion:
 def normal_quantile(alpha: float) -> float:
     """Return the critical value of a two-sided normal interval."""
     return -NormalDist().inv_cdf(alpha / 2)
-
-
-def normal_density(z: float) -> float:
-    """Return the standard normal density."""
-    return math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
 def coverage_expansion(
@@ -103,7 +97,7 @@ def coverage_expansion(
     d0, c, t2, skew, kurt, delta = np.broadcast_arrays(
         *(np.asarray(term, dtype=float) for term in (d0, c, t2, skewness, kurtosis, bias_ratio))
     )
-    slope = normal_density(z) * z
+    slope = NormalDist().pdf(z) * z
     variance = d0 + c * (z**2 - 1) - t2 * (z**2 + 1) / 2
     shape = kurt * (z**2 - 3) / 6 - skew**2 * (z**4 + 2 * z**2 - 3) / 9
     return CoverageExpansion(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.smoothing.centering import CENTERINGS
 from lpinf.smoothing.kernels import Kernel, resolve_kernel
-from lpinf.theory.edgeworth import normal_density
 from lpinf.theory.equivalent import integration_rule
 
 
@@ -98,4 +98,4 @@ def printed_edgeworth_terms(
         -z / (2 * s2),
         third / s2**2 * z**3 / 3,
     )
-    return {f"omega{i}": normal_density(z) * float(term) for i, term in enumerate(terms, 1)}
+    return {f"omega{i}": NormalDist().pdf(z) * float(term) for i, term in enumerate(terms, 1)}
