@@ -10,11 +10,11 @@ from lpinf.bandwidth.settings import Selection
 
 
 class _PlugIn:
-    _rule: ClassVar[str]
+    name: ClassVar[str]
 
     def select(self, problem: BandwidthProblem) -> Selection:
         """Return h and b."""
-        return problem.plug_in(self._rule)
+        return problem.plug_in(self.name)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,6 @@ class MSEPlugIn(_PlugIn):
     """
 
     name: ClassVar[str] = "mse-dpi"
-    _rule = name
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,6 @@ class IMSEPlugIn(_PlugIn):
     """
 
     name: ClassVar[str] = "imse-dpi"
-    _rule = name
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,6 @@ class MSERuleOfThumb(_PlugIn):
     """
 
     name: ClassVar[str] = "mse-rot"
-    _rule = name
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,6 @@ class IMSERuleOfThumb(_PlugIn):
     """
 
     name: ClassVar[str] = "imse-rot"
-    _rule = name
 
 
 @dataclass(frozen=True)
@@ -104,4 +100,3 @@ class CoverageRuleOfThumb(_PlugIn):
     """
 
     name: ClassVar[str] = "ce-rot"
-    _rule = name
