@@ -11,6 +11,7 @@ import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
 from lpinf.covariance.leverage import undo_leverage
+from lpinf.covariance.serial import stretches
 from lpinf.covariance.summation import Summation, summation_of
 from lpinf.smoothing.fit import LocalFit
 from lpinf.smoothing.neighbours import neighbour_residuals
@@ -245,7 +246,9 @@ class BaseCovariance(ABC):
 
 def summation_for(sample: Sample, covariance: BaseCovariance) -> Summation:
     """Return the way in which a covariance estimator sums a sample's scores."""
-    return summation_of(sample, covariance.serial, covariance.lags)
+    if covariance.serial:
+        return Summation((stretches(sample, covariance.lags),))
+    return summation_of(sample)
 
 
 def ratio_or_nan(numerator: Floats | Ints, denominator: Floats | Ints) -> Floats:

@@ -14,7 +14,7 @@ from lpinf._types import Floats, Ints
 from lpinf.covariance.units import Units, sum_by
 from lpinf.smoothing.fit import NEGLIGIBLE
 from lpinf.smoothing.neighbours import sample_residuals
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import Sample, once_per_sample
 from lpinf.smoothing.windows import Windows
 
 # The trend is a cubic in each run of cells. More runs than these would add no precision.
@@ -179,6 +179,7 @@ class Stretches(Units):
         return first, second
 
 
+@once_per_sample
 def stretches(sample: Sample, lags: int | None) -> Stretches:
     """Return the units for a number of lags or, with None, for a filter that the data choose."""
     correlation, lags = choose_filter(sample) if lags is None else (0.0, lags)

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
-from lpinf.covariance.serial import stretches
 from lpinf.covariance.units import Rows, Units
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import Sample, once_per_sample
 from lpinf.smoothing.windows import Windows, dot
 
 # A two-way variance below this share of a one-way variance is mostly the noise of a subtraction.
@@ -144,17 +143,12 @@ class TwoWay(Summation):
         )
 
 
-def summation_of(sample: Sample, serial: bool = False, lags: int | None = None) -> Summation:
-    """Return the way to sum scores: along x if they are `serial`, or else by any clusters."""
-    if serial:
-        return sample.derive(("stretches", lags), lambda: Summation((stretches(sample, lags),)))
-
-    def build() -> Summation:
-        if sample.clusters is None:
-            return Summation((Rows(np.arange(sample.n), sample.n),))
-        first, second = Units(sample.clusters, sample.n_clusters), sample.second_clusters
-        if second is None:
-            return Summation((first,))
-        return TwoWay.of(first, Units(second, int(second.max()) + 1))
-
-    return sample.derive("summation", build)
+@once_per_sample
+def summation_of(sample: Sample) -> Summation:
+    """Return the way to sum scores that are not serial: within any clusters, or row by row."""
+    if sample.clusters is None:
+        return Summation((Rows(np.arange(sample.n), sample.n),))
+    first, second = Units(sample.clusters, sample.n_clusters), sample.second_clusters
+    if second is None:
+        return Summation((first,))
+    return TwoWay.of(first, Units(second, int(second.max()) + 1))

@@ -14,7 +14,7 @@ import scipy
 from lpinf._types import Floats
 from lpinf.covariance.serial import choose_filter
 from lpinf.coverage.noise import estimate_noise
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import Sample, once_per_sample
 
 _MOST_COEFFICIENTS, _CLUSTERS_PER_COEFFICIENT = 8, 5
 _MOST_CLUSTER_CORRELATION = 0.98
@@ -37,6 +37,7 @@ class Dependence(NamedTuple):
     shared: float = 0.0
 
 
+@once_per_sample
 def estimate_dependence(sample: Sample, design: bool, serial: bool) -> Dependence:
     """Estimate both factors, by moments of the residuals from a low-degree polynomial.
 
@@ -52,22 +53,19 @@ def estimate_dependence(sample: Sample, design: bool, serial: bool) -> Dependenc
     if not (clustered or weighted or serial) or estimate_noise(sample).scale == 0:
         return Dependence()
 
-    def compute() -> Dependence:
-        # So few terms cannot absorb the clusters' effects, even if each has an x to itself.
-        n_terms = min(
-            _MOST_COEFFICIENTS, 1 + sample.n_units // _CLUSTERS_PER_COEFFICIENT, len(sample.values)
-        )
-        residuals, own, shared = _polynomial_residuals(sample, n_terms), 1.0, 0.0
-        if serial:
-            own = _long_run_variance(sample, residuals)
-        elif clustered:
-            shared = _cluster_covariance(sample, residuals) / (1 - n_terms / sample.n_units)
-            # v misses a cluster's effect where neighbours share it. More than that is lack of fit.
-            own = float(np.clip(np.mean(residuals**2), 1, 1 + shared))
-        own *= _weight_effect(sample, residuals) if weighted else 1
-        return Dependence(own, min(shared, _MOST_CLUSTER_CORRELATION * own))
-
-    return sample.derive(("dependence", design, serial), compute)
+    # So few terms cannot absorb the clusters' effects, even if each has an x to itself.
+    n_terms = min(
+        _MOST_COEFFICIENTS, 1 + sample.n_units // _CLUSTERS_PER_COEFFICIENT, len(sample.values)
+    )
+    residuals, own, shared = _polynomial_residuals(sample, n_terms), 1.0, 0.0
+    if serial:
+        own = _long_run_variance(sample, residuals)
+    elif clustered:
+        shared = _cluster_covariance(sample, residuals) / (1 - n_terms / sample.n_units)
+        # v misses a cluster's effect where neighbours share it. More than that is lack of fit.
+        own = float(np.clip(np.mean(residuals**2), 1, 1 + shared))
+    own *= _weight_effect(sample, residuals) if weighted else 1
+    return Dependence(own, min(shared, _MOST_CLUSTER_CORRELATION * own))
 
 
 def _polynomial_residuals(sample: Sample, n_terms: int) -> Floats:

@@ -22,7 +22,7 @@ from lpinf.covariance.variance import adjust
 from lpinf.coverage.bins import BinnedWindows, weight_sums
 from lpinf.smoothing.centering import WeightedSum
 from lpinf.smoothing.neighbours import find_neighbours
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import Sample, once_per_sample
 from lpinf.smoothing.windows import dot
 
 _CHUNK = 16_384
@@ -131,22 +131,19 @@ def neighbour_form(
     return np.ones(len(kernel)), total(0), total(1)
 
 
+@once_per_sample
 def _flat_parts(sample: Sample, matches: int) -> Floats:
     """Return each cell's part of a'Aa and of tr(A^2), for a flat kernel and unit variance."""
-
-    def compute() -> Floats:
-        n_cells, overlap = len(sample.values), 3 * matches
-        parts = np.empty((2, n_cells))
-        for start in range(0, n_cells, _CHUNK):
-            low, stop = max(start - overlap, 0), min(start + _CHUNK, n_cells)
-            cells = np.arange(low, min(stop + overlap, n_cells))[None]
-            ones = np.ones(cells.shape)
-            of_chunk = _neighbour_parts(sample, cells, (0, n_cells), matches, ones, ones)
-            for part, values in zip(parts, of_chunk[1:], strict=True):
-                part[start:stop] = values[0, start - low : stop - low]
-        return parts
-
-    return sample.derive(("flat nn form", matches), compute)
+    n_cells, overlap = len(sample.values), 3 * matches
+    parts = np.empty((2, n_cells))
+    for start in range(0, n_cells, _CHUNK):
+        low, stop = max(start - overlap, 0), min(start + _CHUNK, n_cells)
+        cells = np.arange(low, min(stop + overlap, n_cells))[None]
+        ones = np.ones(cells.shape)
+        of_chunk = _neighbour_parts(sample, cells, (0, n_cells), matches, ones, ones)
+        for part, values in zip(parts, of_chunk[1:], strict=True):
+            part[start:stop] = values[0, start - low : stop - low]
+    return parts
 
 
 def _neighbour_parts(

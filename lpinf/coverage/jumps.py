@@ -12,7 +12,7 @@ from lpinf.coverage.dependence import estimate_dependence
 from lpinf.coverage.noise import estimate_noise
 from lpinf.coverage.pilot import cluster_loadings, independent_posterior, regression_means
 from lpinf.coverage.priors import choose_prior
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import Sample, once_per_sample
 
 _MOST_PLACES, _MOST_JUMPS = 400, 3
 # Places whose log odds are within this of the best may be the jump's too.
@@ -28,6 +28,7 @@ class Jump(NamedTuple):
     size: float
 
 
+@once_per_sample
 def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
     """Return up to three places at which the curve has a step, the likeliest first.
 
@@ -39,10 +40,6 @@ def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
     p, serial
         As in `regression_pilot`.
     """
-    return sample.derive(("jumps", p, serial), lambda: _scan(sample, p, serial))
-
-
-def _scan(sample: Sample, p: int, serial: bool) -> list[Jump]:
     (means, rows), noise = regression_means(sample, p), estimate_noise(sample)
     # A step begins at one of the means. With few of them, any curve is a staircase.
     places = np.flatnonzero((rows >= tuning.JUMP_ROWS) & (rows <= sample.n - tuning.JUMP_ROWS))

@@ -10,7 +10,7 @@ import scipy
 from lpinf._types import Floats, Ints
 from lpinf.coverage import tuning
 from lpinf.smoothing.neighbours import sample_residuals
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import Sample, once_per_sample
 
 _MATCHES = 3
 _ROWS_PER_BIN = 16
@@ -44,6 +44,7 @@ class Noise:
         return values
 
 
+@once_per_sample
 def estimate_noise(sample: Sample) -> Noise:
     """Return the sample's noise model, which ignores its weights and clusters.
 
@@ -51,10 +52,6 @@ def estimate_noise(sample: Sample) -> Noise:
     the bins' ranks with Gaussian kernels. The variance's smoother is chosen by cross-validation;
     skewness and kurtosis are shrunk towards those of the whole sample, and these towards 0.
     """
-    return sample.derive("noise", lambda: _estimate(sample))
-
-
-def _estimate(sample: Sample) -> Noise:
     residuals = sample_residuals(sample, _MATCHES)
     largest = float(np.abs(residuals).max())
     if largest == 0:

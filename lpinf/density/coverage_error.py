@@ -14,7 +14,7 @@ from lpinf.coverage.posterior import Posterior
 from lpinf.coverage.priors import Prior, choose_prior
 from lpinf.coverage.splines import SplineBasis
 from lpinf.density.summands import DensityKernel
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.sample import Sample, once_per_sample
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
@@ -24,7 +24,8 @@ def _design_effect(sample: Sample, power: int) -> float:
     return float(weight_sums(sample, power).sum() / sample.n)
 
 
-def _pilot(sample: Sample, prior: Prior) -> PilotCurve:
+@once_per_sample
+def _density_pilot(sample: Sample, prior: Prior) -> PilotCurve:
     """Fit the pilot curve to a fine histogram, in units of 1 / range."""
     basis = SplineBasis.for_sample(sample, 5)
     edges = basis.bin_edges(4)
@@ -57,8 +58,7 @@ class DensityExpansion:
     cautious: bool = False
 
     def _pilot(self) -> PilotCurve:
-        prior = choose_prior(self.cautious)
-        return self.sample.derive(("density pilot", prior), lambda: _pilot(self.sample, prior))
+        return _density_pilot(self.sample, choose_prior(self.cautious))
 
     def _quadrature(self, points: Floats, h: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Return nodes, weights and the summand there, over the part of the window with data."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from lpinf._types import Floats, Ints
-from lpinf.smoothing.sample import ROUNDING, Sample
+from lpinf.smoothing.sample import ROUNDING, Sample, once_per_sample
 from lpinf.smoothing.windows import Windows
 
 _CHUNK = 16_384
@@ -75,12 +75,9 @@ def _residuals_within(
     return _residual(sample.y[rows], y_total, count)
 
 
+@once_per_sample
 def sample_residuals(sample: Sample, matches: int) -> Floats:
     """Return every row's residual, with neighbours sought in the whole sample."""
-    return sample.derive(("nn residuals", matches), lambda: _all_residuals(sample, matches))
-
-
-def _all_residuals(sample: Sample, matches: int) -> Floats:
     n, n_cells = sample.n, len(sample.values)
     residuals, pending = np.empty(n), np.ones(n, dtype=bool)
     if n > 1000 and n_cells > n // 2:

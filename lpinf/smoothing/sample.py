@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -13,9 +13,23 @@ from lpinf._types import Floats, Ints
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Sample")
+P = ParamSpec("P")
 
 # Distances that agree to this relative precision are equal: years and decades must tie alike.
 ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+def once_per_sample(
+    function: Callable[Concatenate[Sample, P], T],
+) -> Callable[Concatenate[Sample, P], T]:
+    """Cache a function's results with the sample that is its first argument."""
+
+    @wraps(function)
+    def cached(sample: Sample, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        key = function, *args, *kwargs.items()
+        return sample.derive(key, lambda: function(sample, *args, **kwargs))
+
+    return cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +131,12 @@ class Sample:
         return np.ones(self.n) if self.weights is None else self.weights
 
     @property
+    @once_per_sample
     def n_units(self) -> int:
         """The number of independent units: the clusters that have rows, or else the rows."""
-        clusters = self.clusters
-        if clusters is None:
+        if self.clusters is None:
             return self.n
-        return self.derive("units", lambda: int(np.count_nonzero(np.bincount(clusters))))
+        return int(np.count_nonzero(np.bincount(self.clusters)))
 
     @property
     def range(self) -> float:
@@ -135,14 +149,11 @@ class Sample:
         return len(self.values) < self.n
 
     @property
+    @once_per_sample
     def is_binary(self) -> bool:
         """Whether y takes exactly two values."""
-
-        def compute() -> bool:
-            low, high = self.y.min(), self.y.max()
-            return bool(low < high and np.all((self.y == low) | (self.y == high)))
-
-        return self.derive("binary", compute)
+        low, high = self.y.min(), self.y.max()
+        return bool(low < high and np.all((self.y == low) | (self.y == high)))
 
     @property
     def counts(self) -> Ints:
@@ -180,9 +191,10 @@ class Sample:
         return quantiles
 
     @property
+    @once_per_sample
     def sd(self) -> float:
         """The standard deviation of x."""
-        return self.derive("sd", lambda: float(np.std(self.x, ddof=1)))
+        return float(np.std(self.x, ddof=1))
 
     @property
     def iqr(self) -> float:
