@@ -48,6 +48,9 @@ class BlockTree:
         Each block's first row, that row's x, and the distance to its last row's.
     offsets : (n_blocks, n_nodes)
         Each node's distance from its block's anchor.
+    moments_to_masses : (n_nodes, n_nodes)
+        The cosine transform from a block's Chebyshev moments to its masses. Its transpose takes a
+        polynomial's values at the nodes to its Chebyshev series.
     """
 
     def __init__(self, x: Floats, n_nodes: int) -> None:
@@ -65,8 +68,8 @@ class BlockTree:
         self.width = x[self.first_row + size - 1] - self.anchor
         angles = np.pi * (np.arange(n_nodes) + 0.5) / n_nodes
         self.offsets = self.width[:, None] * (1 + np.cos(angles)) / 2
-        self._moments_to_masses = 2 / n_nodes * np.cos(np.outer(np.arange(n_nodes), angles))
-        self._moments_to_masses[0] /= 2
+        self.moments_to_masses = 2 / n_nodes * np.cos(np.outer(np.arange(n_nodes), angles))
+        self.moments_to_masses[0] /= 2
         # Nodes far from all rows, as in a long tail, would make the sums cancel.
         middle = x[self.first_row + size // 2] - self.anchor
         self._is_even = np.abs(middle - self.width / 2) <= 0.3 * self.width
@@ -93,22 +96,12 @@ class BlockTree:
                 if offsets is not None:
                     position = np.repeat(position, self.n_nodes, axis=1)
                     position += offsets[:used].reshape(count, -1)[part]
-                masses[level][part] = self._to_nodes(
-                    position, self.width[level][part], members[part]
-                )
+                basis = chebyshev(position, self.width[level][part, None], self.n_nodes)
+                moments = basis.transpose(1, 0, 2) @ members[part]
+                masses[level][part] = self.moments_to_masses.T @ moments
             anchors, offsets, members = self.anchor[level], self.offsets[level], masses[level]
             per_block = _BRANCHES
         return masses
-
-    def _to_nodes(self, position: Floats, width: Floats, members: Floats) -> Floats:
-        basis = chebyshev(position, width[:, None], self.n_nodes)
-        masses: Floats = self._moments_to_masses.T @ (basis.transpose(1, 0, 2) @ members)
-        return masses
-
-    def series(self, at_nodes: Floats) -> Floats:
-        """Return the Chebyshev series of polynomials, from their values along the last axis."""
-        coefficients: Floats = at_nodes @ self._moments_to_masses.T
-        return coefficients
 
     def cover(
         self, span: Span, margin: int, cuts: list[Ints], max_width: Floats, size: int | None

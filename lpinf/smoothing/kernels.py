@@ -136,10 +136,9 @@ def reach(kernel: Kernel) -> float:
     return 6.0 if is_like(kernel, GAUSSIAN) else kernel.support
 
 
-def quadrature(kernel: Kernel, upper: float | None = None) -> tuple[Floats, Floats]:
+def quadrature(kernel: Kernel) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes and weights for integrals over u >= 0."""
-    if upper is None:
-        upper = 14.0 if is_like(kernel, GAUSSIAN) else kernel.support
+    upper = 14.0 if is_like(kernel, GAUSSIAN) else kernel.support
     return (_NODES + 1) * upper / 2, _WEIGHTS * upper / 2
 
 

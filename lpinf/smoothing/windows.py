@@ -103,9 +103,6 @@ class Windows:
         """Append, to the masses of the rows, those of the nodes for a column of the sample."""
         return row_masses
 
-    def check_cancellation(self, total: Floats, mass: Floats, values: Floats) -> None:
-        """Mark the windows where `total`, a sum of mass * values, is too small to be exact."""
-
     def operator(self, values: Floats) -> scipy.sparse.csr_matrix:
         """Return the matrix that takes a column z of the sample to each window's sum of values * z.
 
@@ -159,7 +156,7 @@ class BlockWindows(Windows):
     def series(self, values: Floats) -> Floats:
         """Return a polynomial's Chebyshev series on each block, less terms that are rounding."""
         at_nodes = values[:, self.rows.shape[1] :].reshape(len(values), -1, self.tree.n_nodes)
-        series = self.tree.series(at_nodes)
+        series: Floats = at_nodes @ self.tree.moments_to_masses.T
         largest = np.abs(series).max(axis=1)
         matters = (largest > 32 * ROUNDING * largest[:, :1]).any(axis=0)
         return series[..., : np.flatnonzero(matters).max(initial=0) + 1]
@@ -224,11 +221,6 @@ def _pad(flat: Ints, counts: Ints, filler: Ints) -> Ints:
 
 def batches(index: Ints, sizes: Ints, budget: int) -> Iterator[Ints]:
     """Group windows of like size into batches of about `budget` atoms."""
-    if len(index) == 0:
-        return
-    if len(index) * sizes.max() <= budget:
-        yield index
-        return
     order = np.argsort(-sizes, kind="stable")
     start = 0
     while start < len(order):

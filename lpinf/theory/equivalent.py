@@ -15,11 +15,9 @@ from lpinf.smoothing.centering import CENTERINGS
 from lpinf.smoothing.kernels import UNIFORM, Kernel, is_like, quadrature, resolve_kernel
 
 
-def integration_rule(
-    kernel: Kernel, boundary: bool, upper: float | None = None
-) -> tuple[Floats, Floats]:
+def integration_rule(kernel: Kernel, boundary: bool) -> tuple[Floats, Floats]:
     """Return nodes and weights for integrals over one side of the point, or both."""
-    u, weights = quadrature(kernel, upper)
+    u, weights = quadrature(kernel)
     return (u, weights) if boundary else (np.concatenate([-u, u]), np.tile(weights, 2))
 
 
