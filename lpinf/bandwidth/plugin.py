@@ -113,7 +113,7 @@ def global_selection(
     sample: Sample, kernel: Kernel, stages: tuple[Stage, Stage], flags: Flags
 ) -> Selection:
     """Return one h and one b for all points, from their two `Stage.integrated`, in that order."""
-    h, b = (finite_bandwidth(stage.bandwidth(np.zeros(1)), sample, kernel) for stage in stages)
+    h, b = (finite_bandwidth(stage, sample, kernel) for stage in stages)
     bias_constant, variance_constant = stages[0].constants(sample.n, h)
     return Selection(
         float(h[0]), float(b[0]), float(bias_constant[0]), float(variance_constant[0]), _flags=flags

@@ -11,7 +11,7 @@ from lpinf.bandwidth.settings import Selection, Settings
 from lpinf.bandwidth.stage import Stage, finite_bandwidth, reference_bandwidth
 from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.fit import LocalFit, whole_sample_fit
-from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM, Kernel, is_like
+from lpinf.smoothing.kernels import EPANECHNIKOV, GAUSSIAN, UNIFORM, is_like
 from lpinf.smoothing.routes import Summand, over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import find_span, widen_to_identify
@@ -61,14 +61,10 @@ def _stages(
     return (stage(p, smoother.deriv), b_stage), flags
 
 
-def _local(stage: Stage, sample: Sample, kernel: Kernel) -> Floats:
-    return finite_bandwidth(stage.bandwidth(np.zeros(len(stage.bias))), sample, kernel)
-
-
 def mse_rot(sample: Sample, settings: Settings, points: Floats) -> Selection:
     """Return, at each point, the h and b of least mean squared error under a global polynomial."""
     stages, flags = _stages(sample.unweighted(), settings.smoother, points)
-    h, b = (_local(stage, sample, settings.smoother.kernel) for stage in stages)
+    h, b = (finite_bandwidth(stage, sample, settings.smoother.kernel) for stage in stages)
     return Selection(h, b, *stages[0].constants(sample.n, h), _flags=flags)
 
 
@@ -76,5 +72,7 @@ def imse_rot(sample: Sample, settings: Settings, points: Floats) -> Selection:
     """Return one h and one b, from mse-rot's V and B^2 averaged over the quantiles of x."""
     kernel = settings.smoother.kernel
     stages, flags = _stages(sample.unweighted(), settings.smoother, sample.quantile(_QUANTILES))
-    h_stage, b_stage = (stage.integrated(_local(stage, sample, kernel)) for stage in stages)
+    h_stage, b_stage = (
+        stage.integrated(finite_bandwidth(stage, sample, kernel)) for stage in stages
+    )
     return global_selection(sample, kernel, (h_stage, b_stage), flags)

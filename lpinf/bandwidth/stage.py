@@ -40,22 +40,22 @@ class Stage:
     penalty: Floats | float = 0.0
     next_bias: Floats | None = None
 
-    def _closed_form(self, variance: Floats, squared_bias: Floats, default: Floats) -> Floats:
-        """Return h at H = [(2 power + 1) variance / (2a squared_bias)]^(1 / (2 degree + 3))."""
+    def bandwidth(self, default: Floats | float) -> Floats:
+        """Return the minimiser at each point; `default` serves where the data say nothing.
+
+        With the leading term alone it is at
+        H = [(2 power + 1) variance / (2a (bias^2 + penalty))]^(1 / (2 degree + 3)).
+        """
         ratio = (2 * self.power + 1) / (2 * (self.degree + 1 - self.power))
-        root = 1 / (2 * self.degree + 3)
+        root, squared_bias = 1 / (2 * self.degree + 3), self.bias**2 + self.penalty
         h = (
             self.unit
-            * (ratio * variance) ** root
+            * (ratio * self.variance) ** root
             / np.where(squared_bias > 0, squared_bias, 1) ** root
         )
         # Without bias the widest window is best; without noise either, nothing decides.
-        h = np.where(squared_bias > 0, h, np.where(variance > 0, np.inf, default))
-        return np.where(np.isnan(h), default, h)
-
-    def bandwidth(self, default: Floats) -> Floats:
-        """Return the minimiser at each point; `default` serves where the data say nothing."""
-        h = self._closed_form(self.variance, self.bias**2 + self.penalty, default)
+        h = np.where(squared_bias > 0, h, np.where(self.variance > 0, np.inf, default))
+        h = np.where(np.isnan(h), default, h)
         if self.next_bias is None:
             return h
         two_term = self.unit * self._first_minimum(self.next_bias)
@@ -121,7 +121,7 @@ class Stage:
         return bias, scale**2 * n * self.unit * self.variance
 
 
-def finite_bandwidth(h: Floats, sample: Sample, kernel: Kernel) -> Floats:
-    """Replace an infinite bandwidth by the range, and one of 0 by the reference bandwidth."""
-    reference = reference_bandwidth(sample, kernel.pilot_constant)
+def finite_bandwidth(stage: Stage, sample: Sample, kernel: Kernel) -> Floats:
+    """Return the stage's bandwidth, with the range for infinity and the reference one for 0."""
+    h, reference = stage.bandwidth(0.0), reference_bandwidth(sample, kernel.pilot_constant)
     return np.where(np.isinf(h), sample.range, np.where(h > 0, h, reference))
