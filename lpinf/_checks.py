@@ -44,6 +44,23 @@ def choice(name: str, value: object, options: Mapping[str, T] | Iterable[str]) -
     return table[key]
 
 
+def strategy(
+    name: str, value: Any, known: Mapping[str, T], protocol: type, method: str, hint: str = ""
+) -> Any:
+    """Return the `known` object that a name stands for, or a user's object that has the `method`.
+
+    The class of such an object is instantiated.
+    """
+    if isinstance(value, str):
+        return choice(name, value, known)
+    if not isinstance(value, protocol):
+        raise TypeError(
+            f"{name} must be one of {', '.join(map(repr, known))}, or an object with the method "
+            f"{method}; got {show(value)}.{hint}"
+        )
+    return value() if isinstance(value, type) else value
+
+
 def real(name: str, value: Any, wanted: str = "a number") -> float:
     """Return a finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

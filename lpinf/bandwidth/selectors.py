@@ -50,15 +50,10 @@ def resolve_selector(bwselect: str | Selector, known: dict[str, Selector]) -> Se
             "bwselect='all' compares selectors, so it works in lpbwselect and kdbwselect only. "
             f"For a fit, choose one of {', '.join(map(repr, known))}."
         )
-    if isinstance(bwselect, str):
-        named: Selector = _checks.choice("bwselect", bwselect, known)
-        return named
-    if not isinstance(bwselect, Selector):
-        raise TypeError(
-            f"bwselect must be one of {', '.join(map(repr, known))}, or an object with the "
-            f"method select(problem); got {_checks.show(bwselect)}. Give a number as h=."
-        )
-    return bwselect() if isinstance(bwselect, type) else bwselect
+    selector: Selector = _checks.strategy(
+        "bwselect", bwselect, known, Selector, "select(problem)", " Give a number as h=."
+    )
+    return selector
 
 
 @dataclass(frozen=True)

@@ -35,13 +35,5 @@ def resolve_covariance(
         return neighbours.counterpart(clustered)
     built_in = (neighbours, HC0(), HC1(), HC2(), HC3(), CR1(), CR2(), CR3(), HAC())
     by_name = {type(one).__name__.lower(): one for one in built_in}
-    if isinstance(vce, str):
-        named: BaseCovariance = _checks.choice("vce", vce, by_name)
-        return named
-    if not isinstance(vce, Covariance):
-        raise TypeError(
-            f"vce must be one of {', '.join(map(repr, by_name))}, or an object with the method "
-            f"adjusted_residuals(fit); got {_checks.show(vce)}."
-        )
-    given = vce() if isinstance(vce, type) else vce
+    given = _checks.strategy("vce", vce, by_name, Covariance, "adjusted_residuals(fit)")
     return given if isinstance(given, BaseCovariance) else _OneMethod(given, name_of(given))
