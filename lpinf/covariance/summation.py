@@ -29,8 +29,8 @@ class Summation:
 
     @property
     def dimensions(self) -> tuple[Units, ...]:
-        """The ways in which rows are grouped."""
-        return self.parts
+        """The ways in which rows are grouped: one, or two without their intersections."""
+        return self.parts[:2]
 
     def squares(self, windows: Windows, scores: Floats) -> Floats:
         """Return the sum of squares in each window, with a row for each part."""
@@ -98,11 +98,6 @@ class TwoWay(Summation):
         pairs = first.codes.astype(np.int64) * second.count + second.codes
         distinct, codes = np.unique(pairs, return_inverse=True)
         return cls((first, second, Units(codes, len(distinct))))
-
-    @property
-    def dimensions(self) -> tuple[Units, ...]:
-        """The two kinds of cluster."""
-        return self.parts[:2]
 
     def _combine(self, of_parts: Sequence[Floats] | Floats) -> Floats:
         return of_parts[0] + of_parts[1] - of_parts[2]

@@ -109,9 +109,7 @@ def _tidy_objects(column: pd.Series[Any]) -> pd.Series[Any]:
         return pd.to_datetime(objects, utc=len(zones) > 1)
     if all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
         return pd.to_timedelta(objects)
-    texts = objects.to_numpy(copy=True)
-    texts[missing.to_numpy()] = None
-    return pd.Series(texts, column.index, dtype=np.dtype(object))
+    return pd.Series(np.where(missing, np.array(None), objects), column.index, np.dtype(object))
 
 
 def tidy(column: pd.Series[Any]) -> pd.Series[Any]:

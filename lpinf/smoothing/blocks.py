@@ -8,8 +8,6 @@ rows works on nodes unchanged. Blocks nest, so a window of any size needs a few 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-
 import numpy as np
 
 from lpinf._types import Floats, Ints
@@ -73,13 +71,6 @@ class BlockTree:
         # Nodes far from all rows, as in a long tail, would make the sums cancel.
         middle = x[self.first_row + size // 2] - self.anchor
         self._is_even = np.abs(middle - self.width / 2) <= 0.3 * self.width
-        self._masses: dict[Hashable, Floats] = {}
-
-    def masses(self, key: Hashable, column: Callable[[], Floats]) -> Floats:
-        """Return a column's node masses, of shape (n_blocks, n_nodes), computed once per key."""
-        if key not in self._masses:
-            self._masses[key] = self.compress(column()[:, None])[..., 0]
-        return self._masses[key]
 
     def compress(self, columns: Floats) -> Floats:
         """Turn columns of shape (rows, k) into masses of shape (blocks, nodes, k)."""

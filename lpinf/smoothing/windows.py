@@ -180,8 +180,10 @@ class BlockWindows(Windows):
 
     def with_nodes(self, row_masses: Floats, key: Hashable, column: Callable[[], Floats]) -> Floats:
         """Append, to the masses of the rows, those of the nodes for a column of the sample."""
-        of_nodes = self.tree.masses(key, column).take(self._blocks, axis=0)
-        return self._join(row_masses, of_nodes * self._is_block)
+        masses = self.sample.derive(
+            (self.tree, key), lambda: self.tree.compress(column()[:, None])[..., 0]
+        )
+        return self._join(row_masses, masses.take(self._blocks, axis=0) * self._is_block)
 
     def check_cancellation(self, total: Floats, mass: Floats, values: Floats) -> None:
         """Mark the windows where `total`, a sum of mass * values, is too small to be exact."""
