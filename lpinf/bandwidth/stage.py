@@ -92,8 +92,7 @@ class Stage:
             middle = (low + high) / 2
             past = rising(np.exp(middle)) > 0
             low, high = np.where(past, low, middle), np.where(past, middle, high)
-        minimiser: Floats = np.exp(high)
-        return minimiser
+        return np.exp(high)
 
     def bias_at(self, h: Floats) -> Floats:
         """Return the bias constant, with the next term taken at the bandwidth h."""

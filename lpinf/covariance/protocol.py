@@ -253,5 +253,4 @@ def summation_for(sample: Sample, covariance: BaseCovariance) -> Summation:
 
 def ratio_or_nan(numerator: Floats | Ints, denominator: Floats | Ints) -> Floats:
     """Divide, with NaN where the denominator is not positive."""
-    ratio: Floats = numerator / np.where(denominator > 0, denominator, np.nan)
-    return ratio
+    return numerator / np.where(denominator > 0, denominator, np.nan)

@@ -75,8 +75,7 @@ def _polynomial_residuals(sample: Sample, n_terms: int) -> Floats:
     rank = np.repeat((sample.starts[:-1] + sample.starts[1:]) / (2 * sample.n), sample.counts)
     position = rank + (sample.x - sample.x[0]) / sample.range - 1
     design, y = np.polynomial.legendre.legvander(position, n_terms - 1) / sd[:, None], sample.y / sd
-    residuals: Floats = y - design @ np.linalg.lstsq(design.T @ design, y @ design, rcond=1e-12)[0]
-    return residuals
+    return y - design @ np.linalg.lstsq(design.T @ design, y @ design, rcond=1e-12)[0]
 
 
 def _cluster_covariance(sample: Sample, residuals: Floats) -> float:

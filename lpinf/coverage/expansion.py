@@ -246,8 +246,7 @@ class Expansion:
             return {"errors": self._spline_errors(estimator, pilot, sd)[1] * sd[:, None]}
 
         errors = self._over_bins(points, h, b, self.bias_bins, compute)["errors"] * noise.scale
-        covariance: Floats = errors @ pilot.covariance @ errors.T
-        return covariance
+        return errors @ pilot.covariance @ errors.T
 
     def nearby_jumps(self, points: Floats, h: Floats, b: Floats) -> Floats:
         """Return the place of a jump that biases each estimate by half its sd, or NaN."""

@@ -40,8 +40,7 @@ class Noise:
 
     def at(self, moment: Floats, x: Floats) -> Floats:
         """Interpolate `variance`, `skewness` or `kurtosis` at an array x of any shape."""
-        values: Floats = np.interp(x, self.sites, moment)
-        return values
+        return np.interp(x, self.sites, moment)
 
 
 @once_per_sample
@@ -143,8 +142,7 @@ def _distance_from_line(sample: Sample) -> Floats:
     below, above = np.r_[2, cells[:-1]], np.r_[cells[1:], len(x) - 3]
     share = (x - x[below]) / (x[above] - x[below])
     line, gain = means[below] + share * (means[above] - means[below]), abs(share) + abs(1 - share)
-    distance: Floats = (sample.y - np.repeat(line, sample.counts)) / np.repeat(gain, sample.counts)
-    return distance
+    return (sample.y - np.repeat(line, sample.counts)) / np.repeat(gain, sample.counts)
 
 
 def _bin_edges(sample: Sample, n_bins: int) -> Ints:

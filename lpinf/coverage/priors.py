@@ -56,13 +56,11 @@ def _squared_exponential(r: Floats) -> Floats:
 
 
 def _matern_3_2(r: Floats) -> Floats:
-    correlation: Floats = (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r)
-    return correlation
+    return (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r)
 
 
 def _matern_5_2(r: Floats) -> Floats:
-    correlation: Floats = (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
-    return correlation
+    return (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
 
 
 def choose_prior(cautious: bool) -> Prior:

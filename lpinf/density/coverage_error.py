@@ -124,8 +124,7 @@ class DensityExpansion:
     def bias_covariance(self, points: Floats, h: Floats, b: Floats) -> Floats:
         """Return the posterior covariance of the biases at different points."""
         errors = self._spline_errors(points, h, b) / self.sample.range
-        covariance: Floats = errors @ self._pilot().covariance @ errors.T
-        return covariance
+        return errors @ self._pilot().covariance @ errors.T
 
     def nearby_jumps(self, points: Floats, h: Floats, b: Floats) -> Floats:
         """Return NaN: a density is not searched for jumps."""

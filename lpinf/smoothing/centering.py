@@ -112,8 +112,7 @@ class Smoother:
             * math.comb(2 * deriv, deriv)
         )
         reach = estimator.fit.extent / self.step
-        noise: Floats = estimator.norm * reach**deriv / (if_evenly_spread * math.factorial(deriv))
-        return noise
+        return estimator.norm * reach**deriv / (if_evenly_spread * math.factorial(deriv))
 
     def weighted_sums(
         self, windows: Windows, h: Floats, b: Floats, centerings: tuple[str, ...]

@@ -98,10 +98,7 @@ _BY_NAME = {name: kernel for kernel in _BUILT_IN for name in (kernel.name[:3], k
 
 def resolve_kernel(kernel: str | Kernel) -> Kernel:
     """Return the kernel that a name or an object stands for."""
-    resolved: Kernel = (
-        kernel if isinstance(kernel, Kernel) else _checks.choice("kernel", kernel, _BY_NAME)
-    )
-    return resolved
+    return kernel if isinstance(kernel, Kernel) else _checks.choice("kernel", kernel, _BY_NAME)
 
 
 def is_like(kernel: Kernel, other: Kernel) -> bool:

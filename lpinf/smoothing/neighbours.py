@@ -61,8 +61,7 @@ def _residual(y: Floats, y_total: Floats, count: Ints | int) -> Floats:
     gap = (count + 1) * y - y_total
     # Equal responses must give exactly 0, or selectors would work on rounding error.
     gap *= np.abs(gap) > 4 * ROUNDING * np.abs(y_total)
-    residual: Floats = gap / np.sqrt(np.maximum(count * (count + 1.0), 1))
-    return residual
+    return gap / np.sqrt(np.maximum(count * (count + 1.0), 1))
 
 
 def _residuals_within(
