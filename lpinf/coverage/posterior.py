@@ -111,5 +111,6 @@ class Posterior:
             log_evidence.append(log_weight[:, None] + log_bayes_factor)
         stacked = np.concatenate(log_evidence)
         weights = np.exp(stacked - stacked.max(axis=0))
-        coefficient = np.average(np.concatenate(coefficients), axis=0, weights=weights)
-        return stacked.max(axis=0) + np.log(weights.sum(axis=0)), coefficient
+        total = weights.sum(axis=0)
+        coefficient = np.sum(weights * np.concatenate(coefficients), axis=0) / total
+        return stacked.max(axis=0) + np.log(total), coefficient
