@@ -41,8 +41,8 @@ def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
             now = time.monotonic()
             if now >= next_draw:
                 bar = "#" * (_BAR_WIDTH * done // total)
-                left = (now - start) * (total - done) / done
-                line = f"{label} [{bar:<{_BAR_WIDTH}}] {done / total:4.0%} {left:5.0f} s left"
+                remaining = (now - start) * (total - done) / done
+                line = f"{label} [{bar:<{_BAR_WIDTH}}] {done / total:4.0%} {remaining:5.0f} s left"
                 print(f"\r{line}", end="", file=sys.stderr, flush=True)
                 next_draw = now + _REDRAW_SECONDS
     finally:

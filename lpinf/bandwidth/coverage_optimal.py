@@ -59,7 +59,7 @@ def _error_curve(problem: BandwidthProblem, margin: float) -> tuple[Floats, Floa
         stage, remaining = np.s_[start:stop, searching], problem[searching]
         studentization[stage] = caution.studentization * _studentization_cost(remaining, h[stage])
         ratio = remaining.bias(h[stage], cautious=True)
-        squared = (caution.shown_bias * ratio.mean) ** 2 + ratio.variance
+        squared = (caution.mean_bias * ratio.mean) ** 2 + ratio.variance
         bias[stage] = NormalDist().pdf(z) * z * squared
         rising_bias = np.fmax.accumulate(bias[:stop], axis=0)
         searching &= ~(

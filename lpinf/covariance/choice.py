@@ -19,11 +19,11 @@ def name_of(strategy: object) -> str:
 class _OneMethod(BaseCovariance):
     """A user's class that has `adjusted_residuals` alone, with the defaults for the rest."""
 
-    own: Covariance
+    wrapped: Covariance
     name: str
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
-        return self.own.adjusted_residuals(fit)
+        return self.wrapped.adjusted_residuals(fit)
 
 
 def resolve_covariance(

@@ -12,11 +12,11 @@ from lpinf.covariance.leverage import FULL_LEVERAGE
 from lpinf.covariance.protocol import BaseCovariance, WindowFit, ratio_or_nan
 
 
-def _unexplained(fit: WindowFit) -> Floats:
-    unexplained = 1 - fit.leverage
+def _one_minus_leverage(fit: WindowFit) -> Floats:
+    complement = 1 - fit.leverage
     if fit.leverage.max() >= FULL_LEVERAGE:
-        unexplained[fit.leverage >= FULL_LEVERAGE] = np.nan
-    return unexplained
+        complement[fit.leverage >= FULL_LEVERAGE] = np.nan
+    return complement
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class HC2(BaseCovariance):
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
         """Return e / sqrt(1 - leverage)."""
-        return fit.residuals / np.sqrt(_unexplained(fit))
+        return fit.residuals / np.sqrt(_one_minus_leverage(fit))
 
     def counterpart(self, clustered: bool) -> BaseCovariance:
         """Return CR2 for data with clusters."""
@@ -119,7 +119,7 @@ class HC3(BaseCovariance):
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
         """Return e / (1 - leverage)."""
-        return fit.residuals / _unexplained(fit)
+        return fit.residuals / _one_minus_leverage(fit)
 
     def counterpart(self, clustered: bool) -> BaseCovariance:
         """Return CR3 for data with clusters."""

@@ -15,7 +15,7 @@ _SMALL_LEVERAGE = 1e-3
 
 
 def undo_leverage(
-    fit: LocalFit, size: int, residuals: Floats, power: float, extrapolate: bool
+    fit: LocalFit, n_params: int, residuals: Floats, power: float, extrapolate: bool
 ) -> tuple[Floats, Mask]:
     """Apply (I - H)^(-power) to each cluster's residuals, and tell where I - H is singular.
 
@@ -24,10 +24,10 @@ def undo_leverage(
     change is a polynomial in x, which with `extrapolate` also reaches the rows of no weight.
     """
     clusters = summation_of(fit.windows.sample).parts[0].index(fit.windows)
-    basis, mass = fit.basis[:, :size], fit.mass
-    gram = np.empty((size, size, len(mass) * clusters.width))
+    basis, mass = fit.basis[:, :n_params], fit.mass
+    gram = np.empty((n_params, n_params, len(mass) * clusters.width))
     moments = np.empty(gram.shape[1:])
-    for j in range(size):
+    for j in range(n_params):
         weighted = mass * basis[:, j]
         moments[j] = clusters.total(weighted * residuals).ravel()
         for k in range(j + 1):
@@ -39,14 +39,14 @@ def undo_leverage(
         term = np.einsum("jkg,kg->jg", gram, term) * (power + order) / (order + 1)
         shift += term
     large = np.flatnonzero(np.einsum("jjg->g", gram) > _SMALL_LEVERAGE)
-    leverage, axes = np.linalg.eigh(gram[..., large].transpose(2, 0, 1))
+    leverage, eigenvectors = np.linalg.eigh(gram[..., large].transpose(2, 0, 1))
     singular = leverage >= FULL_LEVERAGE
     regular = np.clip(leverage, 1e-300, FULL_LEVERAGE)
     gain = np.where(singular, -1, np.expm1(-power * np.log1p(-regular)) / regular)
-    along = gain * np.einsum("gjk,jg->gk", axes, moments[:, large])
-    shift[:, large] = np.einsum("gjk,gk->jg", axes, along)
-    where = np.zeros(len(mass), dtype=bool)
-    where[large[singular.any(axis=1)] // clusters.width] = True
+    coordinates = gain * np.einsum("gjk,jg->gk", eigenvectors, moments[:, large])
+    shift[:, large] = np.einsum("gjk,gk->jg", eigenvectors, coordinates)
+    is_singular = np.zeros(len(mass), dtype=bool)
+    is_singular[large[singular.any(axis=1)] // clusters.width] = True
 
-    change = sum(basis[:, j] * shift[j].take(clusters.slots) for j in range(size))
-    return residuals + change * (extrapolate | (mass > 0)), where
+    change = sum(basis[:, j] * shift[j].take(clusters.slots) for j in range(n_params))
+    return residuals + change * (extrapolate | (mass > 0)), is_singular

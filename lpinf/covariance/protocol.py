@@ -94,10 +94,10 @@ class WindowFit:
         W holds the fit's weights. Where I - H is singular, the call warns of its pseudo-inverse.
         Rows of no weight keep e; with `extrapolate`, the change in the fit reaches them too.
         """
-        found, self._singular = undo_leverage(
+        adjusted, self._singular = undo_leverage(
             self._fit, self.n_params, self.residuals, power, extrapolate
         )
-        return found
+        return adjusted
 
 
 class PieceOfFit(WindowFit):

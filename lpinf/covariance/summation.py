@@ -42,10 +42,10 @@ class Summation:
     ) -> Floats:
         """Return the same, from scores that come as a window's number, some rows and values."""
         if self.by_row:
-            found = np.zeros((1, n_windows))
+            squares = np.zeros((1, n_windows))
             for window, _, scores in stretches:
-                found[0, window] += scores @ scores
-            return found
+                squares[0, window] += scores @ scores
+            return squares
         sums = [np.zeros((n_windows, part.count)) for part in self.parts]
         for window, rows, scores in stretches:
             for part, of_part in zip(self.parts, sums, strict=True):

@@ -69,11 +69,11 @@ def _is_degenerate(estimator: WeightedSum, covariance: BaseCovariance, fit: Wind
     span = estimator.fit.span
     if covariance.pseudo_inverse:
         degenerate |= span.size <= fit.n_params
-    suspect = _one_row_dominates(estimator)
+    may_interpolate = _one_row_dominates(estimator)
     if not covariance.pseudo_inverse:
-        suspect |= span.distinct == fit.n_params
-    if suspect.any():
-        degenerate |= suspect & np.any(fit.leverage >= FULL_LEVERAGE, axis=1)
+        may_interpolate |= span.distinct == fit.n_params
+    if may_interpolate.any():
+        degenerate |= may_interpolate & np.any(fit.leverage >= FULL_LEVERAGE, axis=1)
     return degenerate
 
 
@@ -153,9 +153,9 @@ def _squares_by_sweep(
 
     summation, count = summation_for(sample, covariance), len(windows.index)
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = summation.squares_of_stretches(count, sweep(windows, polynomials, scores))
+        sums = summation.squares_of_stretches(count, sweep(windows, polynomials, scores))
     # The rows tell apart what is degenerate, and what is only the rounding of the fitted values.
     rounding = estimator.norm * np.abs(fitted).max(axis=1)
-    windows.inexact |= ~np.all(np.isfinite(found) & (found > (_LEAST_NOISE * rounding) ** 2), 0)
+    windows.inexact |= ~np.all(np.isfinite(sums) & (sums > (_LEAST_NOISE * rounding) ** 2), 0)
     windows.inexact |= _one_row_dominates(estimator) | (whole.n_clusters[:, 0] < 2)
-    return found
+    return sums

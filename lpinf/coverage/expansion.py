@@ -324,9 +324,9 @@ class Expansion:
         span = find_span(sample, kernel, points, np.max(widths, axis=0))
         parts = []
         small = span.distinct <= bins.MOST_UNBINNED
-        for chosen in (small, ~small):
-            sizes = np.where(small, span.distinct, n_bins)[chosen]
-            for index in batches(np.flatnonzero(chosen), sizes, BATCH_ATOMS // 2):
+        for in_group in (small, ~small):
+            sizes = np.where(small, span.distinct, n_bins)[in_group]
+            for index in batches(np.flatnonzero(in_group), sizes, BATCH_ATOMS // 2):
                 batch_widths = [width[index] for width in widths]
                 windows = BinnedWindows(
                     sample, kernel, index, points[index], span[index], batch_widths, n_bins

@@ -100,7 +100,7 @@ class Means:
         return design, root, root * (self.x - basis.origin) / basis.width, root * self.y
 
 
-def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[Means, Ints]:
+def regression_means(sample: Sample, p: int, is_robust: bool = True) -> tuple[Means, Ints]:
     """Return the weighted means of y in cells or, in a large sample, in fine bins of cells.
 
     A mean's precision is sum(w) / (v mean(w^2)), for the noise model's variance v. Outliers lower
@@ -110,7 +110,7 @@ def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[
     ----------
     p
         The degree of the fit whose bias is wanted.
-    sees_design
+    is_robust
         Whether to allow for heaps in x and for outliers, as the flexible prior does.
 
     Returns
@@ -122,7 +122,7 @@ def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[
 
     def compute() -> tuple[Means, Ints]:
         # The splines must be smooth enough to carry the bias of a fit of degree p.
-        basis = SplineBasis.for_sample(sample, max(5, p + 3), sees_design)
+        basis = SplineBasis.for_sample(sample, max(5, p + 3), is_robust)
         noise = estimate_noise(sample)
         mass, x, rows = weight_sums(sample, 1), sample.values, sample.starts[:-1]
         total = sample.cell_sums(sample.y if sample.weights is None else sample.y * sample.weights)
@@ -134,17 +134,17 @@ def regression_means(sample: Sample, p: int, sees_design: bool = True) -> tuple[
             mass, total = np.add.reduceat(mass, starts), np.add.reduceat(total, starts)
             x, rows = basis.origin + moment / mass, rows[starts]
         precision = mass / (noise.at(noise.variance, x) * weight_sums(sample, 2).sum() / sample.n)
-        if sees_design and (of_rows := outlier_variance(sample, basis.bin_edges(1))).any():
+        if is_robust and (of_rows := outlier_variance(sample, basis.bin_edges(1))).any():
             excess = np.add.reduceat(sample.row_weights**2 * of_rows, rows)
             precision /= 1 + precision * excess / mass**2
         return Means(basis, x, total / mass / (noise.scale or np.inf), precision), rows
 
-    return sample.derive(("means", max(5, p + 3), sees_design), compute)
+    return sample.derive(("means", max(5, p + 3), is_robust), compute)
 
 
 def independent_posterior(sample: Sample, p: int, prior: Prior, own: float) -> Posterior:
     """Return the posterior for independent rows, whose variances are `own` times the model's."""
-    means, _ = regression_means(sample, p, prior.sees_design)
+    means, _ = regression_means(sample, p, prior.is_robust)
     design, ones, x, y = (part / own**0.5 for part in means.whitened)
     key = "posterior", means.basis.degree, prior, own
     return sample.derive(key, lambda: Posterior(means.basis, design, ones, x, y, prior))
@@ -160,10 +160,10 @@ def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> Pilo
     serial
         Whether the errors may be serially correlated.
     """
-    basis = regression_means(sample, p, prior.sees_design)[0].basis
+    basis = regression_means(sample, p, prior.is_robust)[0].basis
     if estimate_noise(sample).scale == 0:
         return PilotCurve(basis, np.zeros(basis.size), np.zeros((basis.size, basis.size)))
-    dependence = estimate_dependence(sample, prior.sees_design, serial)
+    dependence = estimate_dependence(sample, prior.is_robust, serial)
     if dependence.shared:
         key = "clustered pilot", basis.degree, prior
         return sample.derive(key, lambda: _clustered_pilot(sample, p, prior, dependence))

@@ -23,13 +23,13 @@ class Prior:
         component's log weight and its (n_splines, n_splines) correlation.
     least_amplitude
         The smallest prior standard deviation on the grid, in units of the noise.
-    sees_design
+    is_robust
         Whether the pilot allows for clusters, weights, heaps in x and outliers.
     """
 
     correlations: Callable[[Floats], Iterator[tuple[float, Floats]]]
     least_amplitude: float
-    sees_design: bool
+    is_robust: bool
 
 
 def _cautious(places: Floats) -> Iterator[tuple[float, Floats]]:
@@ -66,8 +66,8 @@ def _matern_5_2(r: Floats) -> Floats:
 def choose_prior(cautious: bool) -> Prior:
     """Return the cautious prior, which always allows for a narrow feature, or the flexible one."""
     if cautious:
-        return Prior(_cautious, tuning.LEAST_AMPLITUDE, sees_design=False)
-    return Prior(_flexible, tuning.FLEXIBLE_AMPLITUDE, sees_design=True)
+        return Prior(_cautious, tuning.LEAST_AMPLITUDE, is_robust=False)
+    return Prior(_flexible, tuning.FLEXIBLE_AMPLITUDE, is_robust=True)
 
 
 @lru_cache(maxsize=32)

@@ -90,14 +90,14 @@ class SplineBasis:
     degree: int
 
     @classmethod
-    def for_sample(cls, sample: Sample, degree: int, sees_heaps: bool = False) -> SplineBasis:
+    def for_sample(cls, sample: Sample, degree: int, caps_heaps: bool = False) -> SplineBasis:
         """Return splines on 40 to 128 intervals, with `even_places` as knots.
 
-        With `sees_heaps`, no one value of x counts for over a twelfth of the rows.
+        With `caps_heaps`, no one value of x counts for over a twelfth of the rows.
         """
         intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
         origin = float(sample.x[sample.n // 2])
-        quantiles = spread_quantiles(sample) if sees_heaps else sample.quantile(SHARES)
+        quantiles = spread_quantiles(sample) if caps_heaps else sample.quantile(SHARES)
         inner = even_places((quantiles - origin) / sample.range, intervals + 1)
         gaps = np.maximum(np.diff(inner), 1e-13)
         gaps = np.concatenate([np.full(degree, gaps[0]), gaps, np.full(degree, gaps[-1])])

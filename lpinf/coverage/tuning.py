@@ -64,8 +64,8 @@ class Caution(NamedTuple):
 
     # Student's t undoes much of the studentization error, so only this share of it counts.
     studentization: float
-    # The pilot flattens a narrow feature, so the bias that it shows is scaled up by this.
-    shown_bias: float
+    # The pilot flattens a narrow feature, so the bias's posterior mean is scaled up by this.
+    mean_bias: float
     # Coverage errors within this share of alpha count as equal.
     indifference: float
 
