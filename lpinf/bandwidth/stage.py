@@ -113,7 +113,11 @@ class Stage:
         return Stage(self.degree, self.power, self.unit, variance, np.sqrt(squared))
 
     def constants(self, n: int, h: Floats) -> tuple[Floats, Floats]:
-        """Return B and V of the derivative itself, in the units of the data."""
+        """Return B and V of the derivative itself, in the units of the data.
+
+        They are those of the mean squared error B^2 h^(2a) + V / (n h^(2 power + 1)), for a sample
+        of n rows. `h` and both results have the shape (n_points,).
+        """
         scale = math.factorial(self.power)
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             bias = scale * self.bias_at(h) / np.float64(self.unit) ** (self.degree + 1)

@@ -22,6 +22,20 @@ def undo_leverage(
     With Z the cluster's rows of the weighted orthonormal basis, H = ZZ', and
     f(H) = I + Z g(Z'Z) Z' for g(t) = (f(t) - 1) / t. So only d x d matrices are needed. The
     change is a polynomial in x, which with `extrapolate` also reaches the rows of no weight.
+
+    Parameters
+    ----------
+    n_params
+        d, the number of coefficients in the fit.
+    residuals : (n_points, n_atoms)
+    power
+        1/2 for CR2 (Bell and McCaffrey, 2002), and 1 for the jackknife, CR3.
+
+    Returns
+    -------
+    adjusted : (n_points, n_atoms)
+    is_singular : (n_points,)
+        Whether some cluster has a leverage of 1, so that a pseudo-inverse was used.
     """
     clusters = summation_of(fit.windows.sample).parts[0].index(fit.windows)
     basis, mass = fit.basis[:, :n_params], fit.mass

@@ -18,7 +18,16 @@ _LEAST_TWO_WAY_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Summation:
-    """A variance from the sums of squares over each of the `parts`. Here there is just one."""
+    """A variance from scores: V = sum over units g of (sum of s_i over the rows of g)^2.
+
+    The units are rows (White, 1980), clusters (Liang and Zeger, 1986) or overlapping stretches of
+    time (Newey and West, 1987).
+
+    Attributes
+    ----------
+    parts
+        The kinds of unit over which squares are summed. Only `TwoWay` has more than one.
+    """
 
     parts: tuple[Units, ...]
 
@@ -33,7 +42,7 @@ class Summation:
         return self.parts[:2]
 
     def squares(self, windows: Windows, scores: Floats) -> Floats:
-        """Return the sum of squares in each window, with a row for each part."""
+        """Return the sums of squares, (n_parts, n_points), of scores (n_points, n_atoms)."""
         totals = (part.in_windows(windows, scores) for part in self.parts)
         return np.array([dot(total, total) for total in totals])
 
@@ -57,7 +66,7 @@ class Summation:
         return of_parts[0]
 
     def variance(self, of_parts: Floats) -> Floats:
-        """Return the variances, from a row of sums of squares for each part."""
+        """Return the (n_estimates,) variances, from (n_parts, n_estimates) sums of squares."""
         return self._combine(of_parts)
 
     def is_replaced(self, of_parts: Floats) -> Mask:
@@ -65,11 +74,21 @@ class Summation:
         return np.zeros(of_parts.shape[1], dtype=bool)
 
     def covariance(self, of_parts: Floats) -> Floats:
-        """Return the covariance matrix, from a matrix of inner products for each part."""
+        """Return the covariance matrix, from (n_parts, n_estimates, n_estimates) inner products."""
         return self._combine(of_parts)
 
     def partners(self, windows: Windows, values: Floats, power: int = 1) -> Floats:
-        """Return M v in each window, for the variance s'Ms; `power` raises each element of M."""
+        """Return M v in each window, where the scores s have the variance s'Ms.
+
+        For clusters, that is each row's total of v over its cluster.
+
+        Parameters
+        ----------
+        values : (n_points, n_atoms)
+            v. The result has the same shape.
+        power
+            Each element of M is raised to this.
+        """
         return self._combine([part.partners(windows, values, power) for part in self.parts])
 
     def count(self, windows: Windows) -> Ints:

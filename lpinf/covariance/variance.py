@@ -54,7 +54,20 @@ def adjust(covariance: BaseCovariance, fit: WindowFit) -> Floats:
 
 
 def row_scores(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats, Mask]:
-    """Return weight times adjusted residual for every row, and where a pseudo-inverse served."""
+    """Return each row's score w_i e_i: its weight in the estimate times its adjusted residual.
+
+    Parameters
+    ----------
+    estimator
+        On windows of rows, not of blocks.
+
+    Returns
+    -------
+    scores : (n_points, n_atoms)
+        NaN throughout a window that has no estimate, or whose residuals are 0 by construction.
+    is_singular : (n_points,)
+        Whether the adjustment used a pseudo-inverse.
+    """
     fit = WindowFit(estimator.fit, estimator.degree)
     scores = estimator.weights * adjust(covariance, fit)
     scores[~estimator.identified | _is_degenerate(estimator, covariance, fit)] = np.nan
@@ -78,6 +91,7 @@ def _is_degenerate(estimator: WeightedSum, covariance: BaseCovariance, fit: Wind
 
 
 def _one_row_dominates(estimator: WeightedSum) -> Mask:
+    """Tell where one row has about half of the sum of squared weights, or more."""
     rows = estimator.weights[:, : estimator.windows.rows.shape[1]]
     dominates: Mask = np.abs(rows).max(axis=1) > 0.7 * estimator.norm
     return dominates
@@ -87,6 +101,13 @@ def squares(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats,
     """Return the sums of squares for each part of the summation, and where a pseudo-inverse served.
 
     V = sum over units of (sum of w_i e_i)^2, for adjusted residuals e: the paper's equation (10).
+
+    Returns
+    -------
+    squares : (n_parts, n_points)
+        One part, or three under two-way clusters. `Summation.variance` combines them.
+    is_singular : (n_points,)
+        As in `row_scores`.
     """
     windows = estimator.windows
     if not isinstance(windows, BlockWindows):
@@ -101,7 +122,7 @@ def squares(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats,
 
 
 def variance(estimator: WeightedSum, covariance: BaseCovariance) -> Floats:
-    """Return the estimated variances."""
+    """Return the estimated variance of each window's weighted sum, of shape (n_points,)."""
     summation = summation_for(estimator.windows.sample, covariance)
     return summation.variance(squares(estimator, covariance)[0])
 
@@ -109,6 +130,7 @@ def variance(estimator: WeightedSum, covariance: BaseCovariance) -> Floats:
 def _variance_from_blocks(
     estimator: WeightedSum, covariance: BaseCovariance, windows: BlockWindows
 ) -> Floats:
+    """Return sum w_i^2 e_i^2 from block sums, and mark the windows where that loses digits."""
     sample, squared = windows.sample, estimator.equivalent_kernel**2
     if covariance.neighbours:
         matches, weights = covariance.neighbours, sample.weights
@@ -136,6 +158,7 @@ def _variance_from_blocks(
 def _squares_by_sweep(
     estimator: WeightedSum, covariance: BaseCovariance, windows: BlockWindows
 ) -> Floats:
+    """Return `squares` by one pass over the rows, with the fit itself made from block sums."""
     sample, fit, degree = windows.sample, estimator.fit, estimator.degree
     whole, fitted = WindowFit(fit, degree), fit.fitted(degree)
     polynomials = [estimator.equivalent_kernel, fitted, fit.leverage_per_weight(degree)]

@@ -61,7 +61,14 @@ class DensityExpansion:
         return _density_pilot(self.sample, choose_prior(self.cautious))
 
     def _quadrature(self, points: Floats, h: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return nodes, weights and the summand there, over the part of the window with data."""
+        """Return a Gauss rule for the part of each window with data, and the summand on it.
+
+        Returns
+        -------
+        x, weights, summand : (n_points, n_nodes)
+            The summand is that of `DensityKernel.summands`. It and the weights take the range of x
+            as 1.
+        """
         sample, inner, outer = self.sample, np.minimum(h, b), np.maximum(h, b)
         cuts = points[:, None] + np.column_stack([-outer, -inner, inner, outer])
         cuts = np.clip(cuts, sample.x[0], sample.x[-1])
@@ -75,7 +82,11 @@ class DensityExpansion:
         return x, (half * _WEIGHTS).reshape(len(h), -1) / sample.range, summand * sample.range
 
     def _moments(self, points: Floats, h: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the estimate's variance, skewness and excess kurtosis under the pilot."""
+        """Return the estimate's variance, skewness and excess kurtosis, each (n_points,).
+
+        With m_k the summand's k-th central moment under the pilot, times the mean of w^k, they are
+        m_2 / n, m_3 / (m_2^1.5 sqrt(n)) and (m_4 / m_2^2 - 3) / n.
+        """
         sample, (x, weights, summand) = self.sample, self._quadrature(points, h, b)
         pilot = self._pilot()
         height = (pilot.basis.design(x.ravel()) @ pilot.mean).reshape(x.shape)

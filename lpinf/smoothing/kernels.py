@@ -134,7 +134,7 @@ def reach(kernel: Kernel) -> float:
 
 
 def quadrature(kernel: Kernel) -> tuple[Floats, Floats]:
-    """Return Gauss-Legendre nodes and weights for integrals over u >= 0."""
+    """Return 64 Gauss-Legendre nodes and weights, for integrals from 0 to the kernel's end."""
     upper = 14.0 if is_like(kernel, GAUSSIAN) else kernel.support
     return (_NODES + 1) * upper / 2, _WEIGHTS * upper / 2
 
