@@ -29,6 +29,7 @@ class Cause(Enum):
     PSEUDO_INVERSE = auto()
     ONE_WAY = auto()
     OWN_EFFECT = auto()
+    MANY_LAGS = auto()
     DENSITY_BOUNDARY = auto()
     DENSITY_SPIKE = auto()
     DENSITY_TIES = auto()

@@ -46,11 +46,11 @@ def test_margins_follow_the_formula_of_the_manual(skewed):
     res = lpinf.lprobust("y ~ x", skewed, POINTS, h=1.5, interval="calibrated")
     frame, z = res.to_frame(), stats.norm.isf(0.025)
     assert (frame.skewness > 0).all()
-    steadied = np.sqrt(((frame.tau_bc - frame.ci_lower) / z) ** 2 - frame.bias_allowance**2)
-    np.testing.assert_allclose(steadied, frame.se_rb, rtol=0.4)
+    shrunk_se = np.sqrt(((frame.tau_bc - frame.ci_lower) / z) ** 2 - frame.bias_allowance**2)
+    np.testing.assert_allclose(shrunk_se, frame.se_rb, rtol=0.4)
     z = stats.norm.isf(0.1)
     k = z**2 * frame.skewness / 2
-    above = np.hypot(steadied * (np.hypot(z, k) + k), z * frame.bias_allowance)
+    above = np.hypot(shrunk_se * (np.hypot(z, k) + k), z * frame.bias_allowance)
     np.testing.assert_allclose(res.conf_int(0.2)[1], frame.tau_bc + above)
     np.testing.assert_array_equal(res.coverage_error().bias_allowance, frame.bias_allowance)
 
@@ -176,6 +176,6 @@ def test_an_estimate_beyond_the_possible_values_is_named():
 @pytest.mark.parametrize("cluster", [None, "g"])
 def test_the_noise_model_lowers_a_variance_only_where_rows_are_independent(df, cluster):
     res = lpinf.lprobust("y ~ x", df, h=1, cluster=cluster, interval="calibrated")
-    ratios = res._fit.intervals.steadied / res.bse
+    ratios = res._fit.intervals.shrunk_se / res.bse
     assert ratios.max() > 1.02
     assert (ratios.min() < 0.98) == (cluster is None)

@@ -50,7 +50,7 @@ def test_a_users_covariance_can_take_block_sums(large):
         def common_factor(self, nobs, n_params):
             return 4.0
 
-    found, plain = (lpinf.lprobust("y ~ x", large, 5, h=3, vce=one) for one in (Doubled(), "hc0"))
+    found, plain = (lpinf.lprobust("y ~ x", large, h=3, vce=one) for one in (Doubled(), "hc0"))
     np.testing.assert_allclose(found.bse, 2 * plain.bse)
 
 

@@ -25,7 +25,7 @@ def test_expansion_matches_the_dense_quadratic_form(df, vce, centering, ties, b)
         "y ~ x", df, POINTS, h=2.1, b=b, deriv=1, weights="w", **covariance_options(vce)
     )
     found, noise = (
-        res._fit.estimates.studentization(centering),
+        res._fit.estimates[centering].studentization(),
         estimate_noise(res._estimator.sample),
     )
     groups = df.g.to_numpy() if vce.startswith("cr") else None
@@ -100,7 +100,7 @@ def test_bias_ratio_is_the_true_one_where_the_data_show_it(deriv, centering):
     options = {"eval": design.points, "h": 0.45, "deriv": deriv, "centering": centering}
     res = lpinf.lprobust("y ~ x", data | {"y": curve + (data["y"] - curve) / 30}, **options)
     bias = lpinf.lprobust("y ~ x", data | {"y": curve}, **options).params - design.truth(deriv)
-    found, posterior = res.coverage_error(), res._fit.estimates.bias(centering)
+    found, posterior = res.coverage_error(), res._fit.estimates[centering].bias()
     true_ratio = (bias / res.bse).to_numpy()
     assert found.bias_ratio.iloc[3] == pytest.approx(true_ratio[3], rel=0.2)
     assert (

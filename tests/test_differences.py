@@ -47,7 +47,7 @@ def test_the_group_with_fewer_clusters_sets_the_degrees_of_freedom(sizes):
     difference = two_groups(*(rng.normal(size=n) for n in sizes), cluster="g", **MEANS)
     expected = stats.t.interval(0.95, 8, difference.params.item(), difference.bse.item())
     np.testing.assert_allclose(difference.conf_int().iloc[0], expected)
-    terms = difference._fit.estimates.studentization("us")
+    terms = difference._fit.estimates["us"].studentization()
     np.testing.assert_allclose([terms.trace, terms.t2], [[1], [1 / 8]])
 
 
@@ -66,7 +66,7 @@ def test_studentization_is_that_of_one_sum_over_both_groups(df, vce, centering):
     extra = np.random.default_rng(0).exponential(size=len(df))
     df = df.assign(y=df.y + np.where(df.arm == "a", 2, -1) * extra)
     groups = lpinf.lprobust("y ~ x", df, POINTS, by="arm", h=3, vce=vce)
-    found = groups.difference("a", "b")._fit.estimates.studentization(centering)
+    found = groups.difference("a", "b")._fit.estimates[centering].studentization()
     for row, c in enumerate(POINTS):
         pieces = []
         for sign, (arm, part) in zip((1, -1), df.groupby("arm"), strict=True):
@@ -94,7 +94,9 @@ def test_studentization_is_that_of_one_sum_over_both_groups(df, vce, centering):
 def test_bias_is_that_of_the_first_group_less_the_seconds(df):
     groups = lpinf.lprobust("y ~ x", df, POINTS, by="arm", h=3, cluster="g")
     difference = groups.difference("a", "b")
-    a, b, both = (res._fit.estimates.bias("rbc") for res in (groups["a"], groups["b"], difference))
+    a, b, both = (
+        res._fit.estimates["rbc"].bias() for res in (groups["a"], groups["b"], difference)
+    )
     sd_a, sd_b, sd = a.sd_of_estimate, b.sd_of_estimate, both.sd_of_estimate
     np.testing.assert_allclose(both.mean * sd, a.mean * sd_a - b.mean * sd_b)
     np.testing.assert_allclose(both.variance * sd**2, a.variance * sd_a**2 + b.variance * sd_b**2)

@@ -123,6 +123,7 @@ def test_slopes_are_refused_where_a_control_interacts_with_x(df, right, by):
         lpinf.lprobust(f"y ~ {right}", df, 2, deriv=1, h=4, by=by)
 
 
+@quiet
 @pytest.mark.parametrize("control", ["I(x > 5)", "I(z * (x > 5))", "I(z / (1 + x))", "I(z * w)"])
 def test_other_controls_are_held_fixed_in_a_slope(df, control):
     res = lpinf.lprobust(f"y ~ x + {control}", df, 5, deriv=1, p=1, **WIDE)
@@ -239,6 +240,7 @@ def test_a_lag_sees_rows_that_are_dropped(df):
     )
 
 
+@quiet
 @pytest.mark.parametrize("noise", [3, 1e-3])
 @pytest.mark.parametrize("weights", [None, "w"])
 def test_a_control_that_x_mostly_explains_is_not_collinear(df, noise, weights):

@@ -294,7 +294,7 @@ def test_bias_is_its_posterior_under_the_pilot(p, deriv, centering, signal, caut
     np.testing.assert_allclose(found**2, expected, rtol=0.02 if shared else 1e-7)
     if not cautious:
         np.testing.assert_allclose(
-            res._fit.estimates.bias_covariance(centering), covariance, rtol=rtol
+            res._fit.estimates[centering].bias_covariance(), covariance, rtol=rtol
         )
 
 

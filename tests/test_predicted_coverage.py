@@ -13,7 +13,7 @@ import lpinf
 def test_the_studentization_part_is_students_t_and_the_rest_of_the_series(df, use_t):
     df = df.assign(y=df.y + np.random.default_rng(0).exponential(size=len(df)))
     res = lpinf.lprobust("y ~ x", df, POINTS, h=1.2, vce="hc0", level=90, use_t=use_t)
-    terms, z = res._fit.estimates.studentization("rbc"), stats.norm.isf(0.05)
+    terms, z = res._fit.estimates["rbc"].studentization(), stats.norm.isf(0.05)
     dof = terms.trace**2 / terms.t2
     critical = stats.t.isf(0.05, dof) if use_t else z
     rest = terms.c * (z**2 - 1) + terms.kurtosis * (z**2 - 3) / 6

@@ -207,11 +207,42 @@ def second_calls():
 
 RELEASES = {"1a6d68f": list(first_calls()), "351efd3": list(second_calls())}
 
+# The calls whose linear part was corrected, as docs/upgrading.md lists them. Each has all the words
+# of one entry in its name.
+CORRECTED = [
+    *(("+ z", vce) for vce in ("HC4", "Tripled", "Named", "hac")),
+    ("absorb", "hac"),
+    ("'absorb': 'list'",),
+    ("'absorb': 'firm'",),
+    ("C(firm)",),
+    ("of_shapes", "+ z 6000"),
+]
+STANDARD_ERRORS = {
+    "tau_us": "se_us",
+    "tau_bc": "se_rb",
+    "mean": "mean_se",
+    "coef": "se",
+    "dy/dx": "Std. Err.",
+}
 
-def numbers(call, read):
+
+def pinned_calls(corrected):
+    return [
+        pytest.param(release, name, *rest, id=name)
+        for release, calls in RELEASES.items()
+        for name, *rest in calls
+        if any(all(word in name for word in words) for words in CORRECTED) == corrected
+    ]
+
+
+def outputs(call, read):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lpinf.LpinfWarning)
-        return np.concatenate([np.asarray(part, float).ravel() for part in read(call())])
+        return read(call())
+
+
+def numbers(call, read):
+    return np.concatenate([np.asarray(part, float).ravel() for part in outputs(call, read)])
 
 
 def arguments(function):
@@ -276,13 +307,30 @@ def exact_t_quantiles(monkeypatch):
 
 
 @pytest.mark.usefixtures("exact_t_quantiles")
-@pytest.mark.parametrize(
-    ("release", "name", "call", "read"),
-    [pytest.param(release, *c, id=c[0]) for release, calls in RELEASES.items() for c in calls],
-)
+@pytest.mark.parametrize(("release", "name", "call", "read"), pinned_calls(corrected=False))
 def test_the_same_call_gives_the_same_numbers(release, name, call, read):
     expected = np.array(pinned(release)["numbers"][name], float)
     np.testing.assert_allclose(numbers(call, read), expected, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize(("release", "name", "call", "read"), pinned_calls(corrected=True))
+def test_a_corrected_call_moves_by_a_tenth_of_a_standard_error(release, name, call, read):
+    parts = outputs(call, read)
+    ends = np.cumsum([np.size(part) for part in parts])
+    *before, rest = np.split(np.array(pinned(release)["numbers"][name], float), ends)
+    assert not len(rest)
+    for new, values in zip(parts, before, strict=True):
+        if not isinstance(new, pd.DataFrame):
+            continue
+        old = pd.DataFrame(values.reshape(new.shape), new.index, new.columns)
+        for column in {"h", "b", "statistic"} & set(new):
+            np.testing.assert_allclose(new[column], old[column], 0.01)
+        for estimate in set(STANDARD_ERRORS) & set(new):
+            se = STANDARD_ERRORS[estimate]
+            assert all(abs(new[estimate] - old[estimate]) <= old[se] / 10)
+            # The releases left the controls' share out of this user's tripled residuals.
+            if "Tripled" not in name:
+                np.testing.assert_allclose(new[se], old[se], 0.05)
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import signal, stats
 
 import lpinf
-from lpinf.inference.stretches import Stretches
+from lpinf.inference.stretches import StretchTests
 
 SHAPES = ["constant", "linear", 2, "increasing", "decreasing", "convex", "concave"]
 
@@ -66,7 +66,7 @@ def test_with_three_values_of_x_it_is_the_t_test_of_a_square(options, control):
 @pytest.mark.parametrize("sign", [0, 1, -1])
 def test_independent_stretches_have_sidak_s_p_value(sign):
     t, shares = np.array([0.3, -2.4, 2.2, 1.0]), np.array([0.1, 0.2, 0.6, 0.1])
-    best, pvalue = Stretches(np.zeros((4, 2)), shares, t, 30, np.eye(4)).weigh(sign, 0)
+    best, pvalue = StretchTests(np.zeros((4, 2)), shares, t, 30, np.eye(4)).weigh(sign, 0)
     # Two-sided, 2.2 with three times the share beats -2.4.
     assert best == (1 if sign == 1 else 2)
     tails = stats.t.sf(abs(t[best]), 30) * shares / shares[best] * (1 if sign else 2)
@@ -155,7 +155,7 @@ def test_a_broad_trend_costs_little_against_least_squares(noise):
 
 
 def test_stretches_that_say_the_same_count_once():
-    found = Stretches(np.zeros((4, 2)), np.full(4, 0.25), np.full(4, 2.0), 30, np.ones((4, 1)))
+    found = StretchTests(np.zeros((4, 2)), np.full(4, 0.25), np.full(4, 2.0), 30, np.ones((4, 1)))
     assert found.weigh(0, 0)[1] == pytest.approx(2 * stats.t.sf(2, 30), rel=0.07)
 
 

@@ -13,40 +13,62 @@ from lpinf.bandwidth.coverage_optimal import with_constants
 from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
 from lpinf.coverage import tuning
+from lpinf.coverage.expansion import Bias
 from lpinf.coverage.splines import SHARES, even_places
 
 # Beyond the farther end of the data a wider window still weighs the rows more evenly.
 _WIDEST = 1.5
-# The minimum is flat, so h is a mean over the grid with weights (least loss / loss)^this.
+# The minimum is flat, so the widths are mixed in proportion to (least loss / loss)^this.
 _SHARPNESS = 40
-_REFINEMENT = 6
+
+
+def _refined(values: Floats, steps: int) -> Floats:
+    """Interpolate positive values geometrically, in `steps` between each row and the next."""
+    logs, share = np.log(np.maximum(values, 1e-30)), np.arange(steps) / steps
+    between = logs[:-1, None] + share[:, None] * np.diff(logs, axis=0)[:, None]
+    refined: Floats = np.exp(np.vstack([between.reshape(-1, logs.shape[1]), logs[-1:]]))
+    return refined
+
+
+def width_shares(bias: Bias, bias_weight: float, steps: int = 1) -> Floats:
+    """Weigh ever wider windows by how near they come to the least loss.
+
+    For an estimate of variance V, whose bias has the posterior mean m and variance v, the loss is
+    V + bias_weight (a m^2 + v), where a makes up for the pilot's flattening what it sees.
+
+    Parameters
+    ----------
+    bias
+        With arrays of shape (n_widths, n_estimates).
+    steps
+        Into how many steps each one between two widths is divided.
+
+    Returns
+    -------
+    ((n_widths - 1) steps + 1, n_estimates)
+        Shares that sum to 1 for each estimate.
+    """
+    least = np.fmin.reduce(bias.sd_of_estimate, axis=0)
+    variance = (bias.sd_of_estimate / np.where(least > 0, least, np.nan)) ** 2
+    # A bias has chance zeros along the widths, which must not be chosen.
+    squared = variance * (tuning.SHOWN_BIAS_WEIGHT * bias.mean**2 + bias.variance)
+    squared = np.fmax.accumulate(squared, axis=0)
+    loss = _refined(variance, steps) + bias_weight * _refined(squared, steps)
+    shares: Floats = np.nan_to_num((np.fmin.reduce(loss, axis=0) / loss) ** _SHARPNESS)
+    # Where there is no noise to weigh, the widest window serves.
+    shares[-1] += 1e-12
+    shares /= shares.sum(axis=0)
+    return shares
 
 
 def _best_log_h(problem: BandwidthProblem) -> Floats:
     """Return, at each point, the log of the h that minimises V + weight B^2."""
-    steps, narrowest = (
-        int(np.clip(round(2.6 * np.log(problem.nobs / 10)), 10, 30)),
-        problem.narrowest,
-    )
-    h = np.geomspace(narrowest, np.maximum(_WIDEST * problem.cap, narrowest), steps)
-    bias = problem.bias(h)
-    least = np.fmin.reduce(bias.sd_of_estimate, axis=0)
-    variance = (bias.sd_of_estimate / np.where(least > 0, least, np.nan)) ** 2
-    # A bias has chance zeros along h, which must not be chosen.
-    squared = variance * (tuning.SHOWN_BIAS_WEIGHT * bias.mean**2 + bias.variance)
-    squared = np.fmax.accumulate(squared, axis=0)
-
-    def refined(values: Floats) -> Floats:
-        logs, share = np.log(np.maximum(values, 1e-30)), np.arange(_REFINEMENT) / _REFINEMENT
-        between = logs[:-1, None] + share[:, None] * np.diff(logs, axis=0)[:, None]
-        return np.vstack([between.reshape(-1, logs.shape[1]), logs[-1:]])
-
+    count = int(np.clip(round(2.6 * np.log(problem.nobs / 10)), 10, 30))
+    narrowest, steps = problem.narrowest, 6
+    h = np.geomspace(narrowest, np.maximum(_WIDEST * problem.cap, narrowest), count)
     weight = tuning.BIAS_WEIGHT_FOR_DERIVATIVES if problem.deriv else tuning.BIAS_WEIGHT_FOR_LEVELS
-    loss = np.exp(refined(variance)) + weight * np.exp(refined(squared))
-    shares = np.nan_to_num((np.fmin.reduce(loss, axis=0) / loss) ** _SHARPNESS)
-    # Where there is no noise to weigh, the widest window serves.
-    shares[-1] += 1e-12
-    log_h: Floats = np.log(narrowest) + np.average(refined(h / narrowest), axis=0, weights=shares)
+    shares = width_shares(problem.bias(h), weight, steps)
+    log_h: Floats = np.log(narrowest) + np.sum(shares * np.log(_refined(h / narrowest, steps)), 0)
     return log_h
 
 

@@ -19,6 +19,8 @@ from lpinf.smoothing.windows import Windows
 
 # The trend is a cubic in each run of cells. More runs than these would add no precision.
 _TREND_TERMS, _SHORTEST_RUN, _LONGEST_RUN, _MOST_RUNS = 4, 30, 2048, 200
+# With fewer distinct x than this, no autocorrelation is estimated.
+FEWEST_DATES = _SHORTEST_RUN // 2
 # Nearer to 1, the long-run variance would rest on the error of the estimate.
 _LARGEST_CORRELATION = 0.97
 # A correlation is clear if it is this large, and this many standard errors from 0.
@@ -49,28 +51,38 @@ def _lagged_products(runs: Floats, lag: int) -> Floats:
 
 def _unbiased(correlation: float, length: int) -> float:
     """Undo the bias of a first autocorrelation r of detrended data, -(d + (d + 3) r) / length."""
-    found = (correlation * length + _TREND_TERMS) / (length - _TREND_TERMS - 3)
-    return float(np.clip(found, -_LARGEST_CORRELATION, _LARGEST_CORRELATION))
+    corrected = (correlation * length + _TREND_TERMS) / (length - _TREND_TERMS - 3)
+    return float(np.clip(corrected, -_LARGEST_CORRELATION, _LARGEST_CORRELATION))
 
 
 def choose_filter(sample: Sample) -> tuple[float, int]:
     """Return the errors' first autocorrelation, and the lags for what is left without it.
 
-    The lags are Newey and West's (1994), 1.1447 (T (s_1 / s_0)^2)^(1/3), where s_j sums |k|^j
-    times the autocorrelation at lag k. T is the length of two runs, as of a typical window.
+    The lags are for a series as long as two runs, as a typical window is.
     """
     n_cells = len(sample.values)
     length = min(int(np.clip(n_cells**0.75, _SHORTEST_RUN, _LONGEST_RUN)), n_cells)
-    runs = _detrended(sample, length) if length >= _SHORTEST_RUN // 2 else np.empty(0)
+    runs = _detrended(sample, length) if length >= FEWEST_DATES else np.empty(0)
     if not len(runs):
         return 0.0, 1
     correlation = _unbiased(_lagged_products(runs, 1).mean(), length)
-    left = runs[:, 1:] - correlation * runs[:, :-1]
+    return correlation, _newey_west_lags(
+        runs, correlation, n_cells, _TREND_TERMS / length, 2 * length
+    )
+
+
+def _newey_west_lags(runs: Floats, r: float, n_cells: int, bias: float, length: int) -> int:
+    """Return Newey and West's (1994) lags for what is left of some runs without an AR(1) of r.
+
+    They are 1.1447 (length (s_1 / s_0)^2)^(1/3), where s_j sums |k|^j times the autocorrelation at
+    lag k. Detrending has lowered each autocorrelation by `bias`.
+    """
+    white = runs[:, 1:] - r * runs[:, :-1]
     steps = np.arange(1, int(4 * (n_cells / 100) ** (2 / 9)) + 1)
-    products = np.array([_lagged_products(left, step).sum() for step in steps.tolist()])
-    remaining = products / np.sum(left**2) + _TREND_TERMS / length
-    ratio = 2 * steps @ remaining / max(1 + 2 * remaining.sum(), 1)
-    return correlation, int(1.1447 * (2 * length * ratio**2) ** (1 / 3))
+    products = np.array([_lagged_products(white, step).sum() for step in steps.tolist()])
+    correlations = products / np.sum(white**2) + bias
+    ratio = 2 * steps @ correlations / max(1 + 2 * correlations.sum(), 1)
+    return int(1.1447 * (length * ratio**2) ** (1 / 3))
 
 
 def clear_correlation(sample: Sample) -> float | None:
@@ -111,13 +123,14 @@ def _moving_sums(values: Floats, length: int) -> Floats:
 class Stretches(Units):
     """Overlapping stretches of L + 1 cells, whose squared sums give Newey and West's variance.
 
-    The cells' scores are first prewhitened, to (s_t - r s_(t-1)) / (1 - r). For two groups,
-    `places` puts these on the `n_places` steps that the groups have together.
+    The cells' scores are first prewhitened, to (s_t - r s_(t-1)) / (1 - r). If the data chose r
+    and L, it `is_automatic`. For two groups, `places` puts the cells on the `n_places` steps that
+    the groups have together.
     """
 
     values: Floats
-    lags: int
     correlation: float = 0.0
+    is_automatic: bool = False
     places: Ints | None = None
     n_places: int = 0
 
@@ -135,12 +148,25 @@ class Stretches(Units):
         totals: Floats = _moving_sums(white, self.lags + 1) / ((1 - r) * np.sqrt(self.lags + 1))
         return totals
 
-    def spread(self, totals: Floats) -> Floats:
-        """Return U't, by the steps of `mix` in reverse."""
-        r, length = self.correlation, self.lags + 1
-        white = _moving_sums(totals, length)[:, self.lags : totals.shape[1]]
-        cells = (white[:, :-1] - r * white[:, 1:]) / ((1 - r) * np.sqrt(length))
-        return super().spread(cells)
+    def with_own_filter(self, scores: Floats) -> Floats:
+        """Rescale each row of scores, so that its variance is that under its own r and lags.
+
+        A control's scores are its residual times the error. They are as persistent as the errors
+        only if the control is very persistent, and uncorrelated if it is white noise.
+        """
+        if not self.is_automatic or self.count < FEWEST_DATES:
+            return scores
+        for row, series in zip(
+            scores, sum_by(self.codes, scores, self.count)[:, None], strict=True
+        ):
+            if not np.sum(series**2) > 0:
+                continue
+            r = _lagged_products(series, 1).item() / np.sum(series**2)
+            r = float(np.clip(r, -_LARGEST_CORRELATION, _LARGEST_CORRELATION))
+            lags = _newey_west_lags(series, r, self.count, 0, self.count)
+            filtered = replace(self, correlation=r, lags=lags).mix(series)
+            row *= np.linalg.norm(filtered) / np.linalg.norm(self.mix(series))
+        return scores
 
     def _of_cells(self, windows: Windows, values: Floats) -> tuple[Ints, Floats]:
         cells = self.codes[windows.rows] - self.codes[windows.rows[:, :1]]
@@ -155,8 +181,8 @@ class Stretches(Units):
         cells, sums = self._of_cells(windows, values)
         reach = min(self.lags, sums.shape[1] - 1)
         weights = (1 - np.abs(np.arange(-reach, reach + 1)) / (self.lags + 1)) ** power
-        found = np.array([np.convolve(row, weights)[reach : reach + len(row)] for row in sums])
-        return np.take_along_axis(found, cells, axis=1)
+        smoothed = np.array([np.convolve(row, weights)[reach : reach + len(row)] for row in sums])
+        return np.take_along_axis(smoothed, cells, axis=1)
 
     def present(self, windows: Windows) -> Ints:
         """Return the number of cells in each window."""
@@ -169,12 +195,14 @@ class Stretches(Units):
         places = [np.searchsorted(values, one.values) for one in groups]
         # Where the groups take turns, the lags of each span more steps.
         lags = max(
-            (one.lags + 1) * int(np.median(np.diff(own))) - 1
-            for one, own in zip(groups, places, strict=True)
+            (one.lags + 1) * int(np.median(np.diff(steps))) - 1
+            for one, steps in zip(groups, places, strict=True)
         )
         first, second = (
-            replace(one, lags=lags, places=np.append(own, own[-1] + 1), n_places=len(values) + 1)
-            for one, own in zip(groups, places, strict=True)
+            replace(
+                one, lags=lags, places=np.append(steps, steps[-1] + 1), n_places=len(values) + 1
+            )
+            for one, steps in zip(groups, places, strict=True)
         )
         return first, second
 
@@ -182,6 +210,7 @@ class Stretches(Units):
 @once_per_sample
 def stretches(sample: Sample, lags: int | None) -> Stretches:
     """Return the units for a number of lags or, with None, for a filter that the data choose."""
+    is_automatic = lags is None
     correlation, lags = choose_filter(sample) if lags is None else (0.0, lags)
     n_cells = len(sample.values)
     codes = np.repeat(np.arange(n_cells), sample.counts)
@@ -189,4 +218,4 @@ def stretches(sample: Sample, lags: int | None) -> Stretches:
         raise ValueError(
             f"HAC needs fewer lags than the {n_cells:,} distinct values of x; got lags={lags}."
         )
-    return Stretches(codes, n_cells, sample.values, lags, correlation)
+    return Stretches(codes, n_cells, sample.values, correlation, is_automatic, lags=lags)

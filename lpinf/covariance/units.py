@@ -6,9 +6,10 @@ the scores s have the variance s'U'Us. Values have a row for each estimate.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 
 from lpinf._types import Floats, Ints
 from lpinf.smoothing.windows import BlockWindows, Windows
@@ -38,9 +39,9 @@ class ClusterIndex:
             np.put_along_axis(codes, order, ranks, axis=1)
             self.width = int(ranks[:, -1].max()) + 1
         self.slots: Ints = codes + self.width * np.arange(len(codes))[:, None]
-        seen = np.zeros(len(codes) * self.width, dtype=bool)
-        seen[self.slots] = True
-        self.present: Ints = np.count_nonzero(seen.reshape(len(codes), -1), axis=1)
+        occurs = np.zeros(len(codes) * self.width, dtype=bool)
+        occurs[self.slots] = True
+        self.present: Ints = np.count_nonzero(occurs.reshape(len(codes), -1), axis=1)
 
     def total(self, values: Floats) -> Floats:
         """Sum values, which must be 0 in the padding, within each cluster of each window."""
@@ -50,29 +51,31 @@ class ClusterIndex:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Clusters: row i belongs to the unit `codes[i]`, one of `count`."""
+    """Clusters: row i belongs to the unit `codes[i]`, one of `count`. They have no `lags`."""
 
     codes: Ints
     count: int
+    lags: int = field(default=0, kw_only=True)
 
     @property
     def blocks(self) -> Ints:
         """Codes for sets of rows whose scores are about independent of each other's."""
         return self.codes
 
-    def total(self, values: Floats, rows: Ints | None = None) -> Floats:
-        """Return U v, for values at all rows of the sample, or at the given ones."""
-        return self.mix(
-            sum_by(self.codes if rows is None else self.codes[rows], values, self.count)
-        )
+    def total(self, scores: Floats | scipy.sparse.csr_matrix) -> Floats:
+        """Return U s: the units' totals, from scores with a column for each row of the sample."""
+        if isinstance(scores, np.ndarray):
+            return self.mix(sum_by(self.codes, scores, self.count))
+        layout = scores.data, self.codes[scores.indices], scores.indptr
+        return self.mix(scipy.sparse.csr_matrix(layout, (scores.shape[0], self.count)).toarray())
+
+    def with_own_filter(self, scores: Floats) -> Floats:
+        """Return scores whose serial correlation is not the errors', ready for `total`."""
+        return scores
 
     def mix(self, sums: Floats) -> Floats:
         """Return the units' totals, from the sums for each code."""
         return sums
-
-    def spread(self, totals: Floats) -> Floats:
-        """Return U't: for each row of the sample, the totals that it is part of."""
-        return totals.take(self.codes, axis=1)
 
     def index(self, windows: Windows) -> ClusterIndex:
         """Return the codes of a batch's rows."""
@@ -106,9 +109,9 @@ class Units:
 class Rows(Units):
     """Independent rows, for which U is the identity."""
 
-    def spread(self, totals: Floats) -> Floats:
-        """Return the totals."""
-        return totals
+    def total(self, scores: Floats | scipy.sparse.csr_matrix) -> Floats:
+        """Return the scores."""
+        return scores if isinstance(scores, np.ndarray) else scores.toarray()
 
     def in_windows(self, windows: Windows, values: Floats) -> Floats:
         """Return the values."""

@@ -108,3 +108,8 @@ SHAPE_FLOOR = 0.8
 # The average slope's bandwidth minimises variance + this x squared bias. With less, a sample that
 # happens not to show a steep end of the curve gets a wide window, and misses.
 BIAS_WEIGHT_FOR_AVERAGES = 16.0
+
+# The linear part's smoother goes from degree p to p + 1 between these shares, which the part
+# explains of what degree p misses of a curve. At the first, the bias that passes through is about a
+# quarter of the corrected estimate's own.
+LEAKAGE = (0.05, 0.15)

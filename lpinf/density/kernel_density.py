@@ -16,12 +16,11 @@ from lpinf.density.coverage_error import DensityExpansion
 from lpinf.density.summands import (
     DENSITY_SUMMAND,
     DensityKernel,
-    over_density_windows,
     sample_mean,
 )
-from lpinf.estimation.estimator import Estimator, SampleEstimates
-from lpinf.estimation.scores import WindowScores
-from lpinf.estimation.shared import FewParameters
+from lpinf.estimation.estimator import Estimator, PointEstimate
+from lpinf.estimation.linear_part import Covariates
+from lpinf.estimation.scores import RowScores, Scores
 from lpinf.smoothing.centering import CENTERINGS, distinct_bandwidths
 from lpinf.smoothing.kernels import UNIFORM
 from lpinf.smoothing.routes import over_windows
@@ -69,18 +68,6 @@ class Density(Estimator):
             else np.nan
         )
 
-    @cached_property
-    def total_weight(self) -> FewParameters:
-        """The estimate's denominator: through it, rows outside the window have scores too."""
-        return FewParameters(summation_of(self.sample), self._scale * self.sample.row_weights[None])
-
-    def _scores(
-        self, windows: Windows, h: Floats, b: Floats, centering: str
-    ) -> tuple[Floats, Floats]:
-        """Return the rows' local scores, and the estimates, which are their loadings."""
-        summands = self.shape.summands(windows, h[windows.index], b[windows.index], centering)
-        return summands * windows.mass(1) * self._scale, sample_mean(windows, summands)[:, None]
-
     def values(self, points: Floats, widths: Bandwidths, centering: str, deriv: int) -> Floats:
         """Return the estimates alone."""
 
@@ -97,51 +84,51 @@ class Density(Estimator):
         return find_span(self.sample, UNIFORM, points, h)
 
     def estimate(
-        self, points: Floats, widths: Bandwidths, offset: Floats | None = None
-    ) -> SampleEstimates:
-        """Return both centerings."""
-        sample, h, b = self.sample, widths.h, widths.b
-        summation = summation_of(sample)
-
-        def compute(windows: Windows) -> Named:
-            found: Named = {"replaced": np.zeros(len(windows.index))}
-            for centering in CENTERINGS:
-                scores, value = self._scores(windows, h, b, centering)
-                squares = self.total_weight.squares(windows, scores, value)
-                found["value", centering] = value[:, 0]
-                found["variance", centering] = summation.variance(squares)
-                found["replaced"] += summation.is_replaced(squares)
-            return found
-
-        radius = np.maximum(h, b)
-        found = over_density_windows(sample, points, radius, compute)
-        span, narrow = self.span(points, radius), self.span(points, h)
-        empty = span.size == 0
-        value = {key: np.where(empty, np.nan, found["value", key]) for key in CENTERINGS}
-        spread = {key: np.where(empty, np.nan, found["variance", key]) for key in CENTERINGS}
+        self, points: Floats, widths: Bandwidths, at: Covariates | None = None
+    ) -> dict[str, PointEstimate]:
+        """Return the estimates of each centering."""
+        sample, summation = self.sample, summation_of(self.sample)
+        radius = np.maximum(widths.h, widths.b)
+        span, narrow = self.span(points, radius), self.span(points, widths.h)
+        exists = span.size > 0
+        values, squares = {}, {}
+        for centering in CENTERINGS:
+            values[centering] = self.values(points, widths, centering, 0)
+            scores = self.scores(points, widths, centering, None, exists)
+            squares[centering] = np.where(exists, scores.squares(np.arange(len(points))), np.nan)
         few_values = (narrow.distinct < 6) & (narrow.size > 2 * narrow.distinct)
-        flags = self.range_flags(points, value["rbc"]) | raised(
+        flags = widths.flags | self.range_flags(points, values["rbc"])
+        flags |= raised(
             {
-                Cause.DENSITY_BOUNDARY: ~empty & at_boundary(sample, UNIFORM, points, radius),
+                Cause.DENSITY_BOUNDARY: exists & at_boundary(sample, UNIFORM, points, radius),
                 Cause.DENSITY_TIES: few_values,
                 Cause.DENSITY_SPIKE: _holds_spike(sample, narrow) & ~few_values,
-                Cause.ONE_WAY: ~empty & (found["replaced"] > 0),
-                Cause.SINGLE_CLUSTER: ~empty & bool(np.isnan(self._scale)),
+                Cause.ONE_WAY: np.any([*map(summation.is_replaced, squares.values())], axis=0),
+                Cause.SINGLE_CLUSTER: exists & bool(np.isnan(self._scale)),
             }
         )
-        return SampleEstimates(points, span.size, value, spread, widths.flags | flags, self, widths)
+        where = points, widths, span.size
+        return {
+            key: PointEstimate(
+                values[key], summation.variance(sums), flags, False, self, key, *where
+            )
+            for key, sums in squares.items()
+        }
 
-    def scores(self, found: SampleEstimates, centering: str) -> WindowScores:
-        """Return the scores of its estimates, whose inner products are the covariances."""
-        h, b = found.widths.h, found.widths.b
-        return WindowScores(
-            self.sample,
-            summation_of(self.sample),
-            found.points,
-            self.span(found.points, np.maximum(h, b)),
-            lambda windows: self._scores(windows, h, b, centering),
-            self.total_weight,
-        )
+    def scores(
+        self, points: Floats, widths: Bandwidths, centering: str, at: Covariates | None, noisy: Mask
+    ) -> Scores:
+        """Return the scores of a weighted mean. Through its denominator, all rows have some."""
+        sample, scaled_weights = self.sample, self._scale * self.sample.row_weights
+
+        def compute(windows: Windows) -> RowScores:
+            h, b = widths.h[windows.index], widths.b[windows.index]
+            summands = self.shape.summands(windows, h, b, centering)
+            inside = windows.operator(summands * windows.mass(1) * self._scale)
+            return inside, np.outer(-sample_mean(windows, summands), scaled_weights)
+
+        span = self.span(points, np.maximum(widths.h, widths.b))
+        return Scores.in_windows(sample, summation_of(sample), points, span, compute, False)
 
     def error_model(self, centering: str) -> DensityExpansion:
         """Return the coverage-error expansion of a centering's interval."""

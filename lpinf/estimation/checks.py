@@ -10,7 +10,7 @@ import numpy as np
 from lpinf._types import Floats, Ints
 from lpinf.bandwidth.problem import Selector
 from lpinf.covariance.estimators import HC1
-from lpinf.estimation.estimator import Estimator, SampleEstimates
+from lpinf.estimation.estimator import Estimator, PointEstimate
 from lpinf.smoothing.sample import Sample
 
 _ROWS_COMPARED = 20_000
@@ -20,14 +20,14 @@ _COPIED_SHARE, _COPIED_Z = 0.15, 5.0
 _OUTLYING_SHARE, _OUTLYING_FACTOR = 0.05, 3.0
 
 
-def copies_hide_noise(found: SampleEstimates) -> bool:
+def copies_hide_noise(rbc: PointEstimate) -> bool:
     """Tell whether there are copied rows, and the standard errors are well below HC1's."""
-    estimator, matches = found.estimator, found.estimator.settings.covariance.neighbours
-    if not matches or estimator.is_exact("rbc") or not _has_copies(estimator.sample, matches):
+    estimator, matches = rbc.estimator, rbc.estimator.settings.covariance.neighbours
+    if not matches or rbc.is_exact or not _has_copies(estimator.sample, matches):
         return False
     by_residuals = replace(estimator, settings=replace(estimator.settings, covariance=HC1()))
-    other = by_residuals.estimate(found.points, found.widths).variance["rbc"]
-    ratios = found.variance["rbc"][other > 0] / other[other > 0]
+    other = by_residuals.estimate(rbc.points, rbc.widths)["rbc"].variance
+    ratios = rbc.variance[other > 0] / other[other > 0]
     return bool(len(ratios) and np.median(ratios) < 1 - _COPIED_SHARE)
 
 
@@ -50,14 +50,14 @@ def _has_copies(sample: Sample, matches: int) -> bool:
     (place, y), (next_place, next_y) = rows_of(cells), rows_of(cells + 1)
     outcome = np.unique(np.concatenate([y, next_y]), return_inverse=True)[1]
     pair = np.unique(outcome * n_cells + np.append(place, next_place), return_inverse=True)[1]
-    own, following = (
+    same, following = (
         np.bincount(side, minlength=len(pair))[pair[: len(y)]] for side in np.split(pair, [len(y)])
     )
     others, chance = sample.counts[cells][place] - 1, following / sample.counts[cells + 1][place]
     # Each cell counts once, so that a spike at (0, 0) does not pass for copying.
     share = 1 / (others + 1)
     tied = share * np.minimum(others / matches, 1)
-    excess = tied @ ((own - 1) / np.maximum(others, 1) - chance)
+    excess = tied @ ((same - 1) / np.maximum(others, 1) - chance)
     noise = np.sqrt(2 * tied @ tied * chance.mean() * (1 - chance.mean()))
     return bool(excess > max(_COPIED_SHARE * share @ (1 - chance), _COPIED_Z * noise))
 
@@ -91,7 +91,7 @@ def decisive_outliers(estimator: Estimator, selector: Selector) -> Outliers | No
     )
 
     def typical_h(sample: Sample) -> float:
-        again = replace(estimator, sample=sample, settings=settings, controls=None)
+        again = replace(estimator, sample=sample, settings=settings, linear_part=None)
         return float(np.median(again.bandwidths(selector, points).h))
 
     try:

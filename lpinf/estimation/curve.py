@@ -15,8 +15,9 @@ from lpinf.covariance.protocol import summation_for
 from lpinf.covariance.summation import Summation
 from lpinf.covariance.variance import row_scores, squares, variance_summand
 from lpinf.coverage.expansion import Expansion
-from lpinf.estimation.estimator import Estimator, SampleEstimates
-from lpinf.estimation.scores import WindowScores
+from lpinf.estimation.estimator import Estimator, PointEstimate
+from lpinf.estimation.linear_part import Covariates
+from lpinf.estimation.scores import RowScores, Scores
 from lpinf.smoothing.centering import CENTERINGS, Smoother, WeightedSum, distinct_bandwidths
 from lpinf.smoothing.fit import NEGLIGIBLE, whole_sample_fit
 from lpinf.smoothing.routes import Summand, over_windows
@@ -48,7 +49,7 @@ def _polynomial_degree(sample: Sample, limit: int, size_of_y: float) -> int | No
 
 
 class Curve(Estimator):
-    """A local polynomial, of a y that is net of any controls."""
+    """A local polynomial, of a y that is net of any linear part."""
 
     problem = BandwidthProblem
     selectors = SELECTORS
@@ -63,8 +64,8 @@ class Curve(Estimator):
         """The degree of y if it is a noise-free polynomial that the RBC fit reproduces."""
         sample = self.sample
         size = abs(sample.y_origin) + max(sample.y.max(), -sample.y.min())
-        if self.controls is not None:
-            size += 64 * np.abs(self.controls.fitted).max()
+        if self.linear_part is not None:
+            size += 64 * np.abs(self.linear_part.fitted).max()
         return _polynomial_degree(sample, self.settings.smoother.p + 1, size)
 
     def is_exact(self, centering: str) -> bool:
@@ -108,84 +109,82 @@ class Curve(Estimator):
         values = over_windows(self.sample, smoother.kernel, points, both, compute, summand)["value"]
         return values + self.sample.y_origin * (smoother.deriv == 0)
 
-    def _scores(
-        self, estimator: WeightedSum, offset: Floats | None
-    ) -> tuple[Floats, Floats | None, Mask]:
-        """Return the rows' scores, the loadings on gamma, and where a pseudo-inverse served."""
-        scores, singular = row_scores(estimator, self.settings.covariance)
-        controls, windows = self.controls, estimator.windows
-        if controls is None:
-            return scores, None, singular
-        own = None if offset is None else offset[windows.index]
-        is_level = self.settings.smoother.deriv == 0
-        loading = controls.loading(windows.operator(estimator.weights), is_level, own)
-        correction = estimator.weights * controls.correction[windows.rows]
-        return scores * controls.inflation + correction, loading, singular
-
-    def _squares(self, estimator: WeightedSum, offset: Floats | None) -> tuple[Floats, Mask]:
-        """Return the scores' sums of squares, and where a pseudo-inverse served."""
-        if self.controls is None:
-            return squares(estimator, self.settings.covariance)
-        scores, loading, singular = self._scores(estimator, offset)
-        assert loading is not None
-        return self.controls.error.squares(estimator.windows, scores, loading), singular
-
     def estimate(
-        self, points: Floats, widths: Bandwidths, offset: Floats | None = None
-    ) -> SampleEstimates:
-        """Return both centerings; `offset` gives each point its own values of the controls."""
+        self, points: Floats, widths: Bandwidths, at: Covariates | None = None
+    ) -> dict[str, PointEstimate]:
+        """Return the estimates of each centering; `at` gives each point its own covariates."""
+        sample, smoother, part = self.sample, self.settings.smoother, self.linear_part
+        local, summation = self._in_windows(points, widths), self.summation
+        level: Floats | float = sample.y_origin * (smoother.deriv == 0)
+        flags = widths.flags | self.range_flags(points, local["value", "rbc"])
+        if part is not None and at is not None:
+            level = level + part.shift(at)
+            flags |= raised({Cause.OWN_EFFECT: np.asarray(~part.at_mean_effect(at).all(axis=1))})
+        for centering in CENTERINGS:
+            exists, sums = ~np.isnan(local["value", centering]), local["squares", centering].T
+            if part is not None:
+                # A window's own rows are then only a part of the error.
+                index = np.flatnonzero(exists & ~np.isnan(sums[0]))
+                sums[:, index] = self.scores(points, widths, centering, at, exists).squares(index)
+            variance = summation.variance(sums)
+            is_rounding = variance < (self._rounding * local["norm", centering]) ** 2
+            variance = np.where(self.is_exact(centering) | is_rounding, 0, variance)
+            local["variance", centering] = np.where(exists, variance, np.nan)
+            local["replaced"] += summation.is_replaced(sums)
+        flags |= self._window_flags(points, widths.h, local)
+        size = self.span(points, np.maximum(widths.h, widths.b)).size
+        return {
+            centering: PointEstimate(
+                value=local["value", centering] + level,
+                variance=local["variance", centering],
+                flags=flags,
+                is_exact=self.is_exact(centering),
+                estimator=self,
+                centering=centering,
+                points=points,
+                widths=widths,
+                size=size,
+                at=at,
+            )
+            for centering in CENTERINGS
+        }
+
+    def _in_windows(self, points: Floats, widths: Bandwidths) -> Named:
+        """Return both centerings' values and sums of squared scores, and what the flags need."""
         sample, smoother, covariance = self.sample, self.settings.smoother, self.settings.covariance
-        h, b, controls, summation = widths.h, widths.b, self.controls, self.summation
 
         def compute(windows: Windows) -> Named:
-            index = windows.index
-            found: Named = {
-                "singular": np.zeros(len(index)),
-                "replaced": np.zeros(len(index)),
-                "units": summation.count(windows).astype(float),
-            }
-            estimators = smoother.weighted_sums(windows, h[index], b[index], CENTERINGS)
+            h, b = widths.h[windows.index], widths.b[windows.index]
+            local: Named = {name: np.zeros(len(h)) for name in ("singular", "replaced")}
+            local["units"] = self.summation.count(windows).astype(float)
+            estimators = smoother.weighted_sums(windows, h, b, CENTERINGS)
             for centering, estimator in zip(CENTERINGS, estimators, strict=True):
-                of_parts, pseudo_inverse = self._squares(estimator, offset)
-                spread = summation.variance(of_parts)
-                found["singular"] += pseudo_inverse
-                found["replaced"] += summation.is_replaced(of_parts)
-                value = self._value(estimator, smoother, centering)
-                exact = self.is_exact(centering) | (spread < (self._rounding * estimator.norm) ** 2)
-                spread = np.where(np.isnan(value), np.nan, np.where(exact, 0, spread))
-                found["value", centering], found["variance", centering] = value, spread
-            return found | {"amplification": smoother.amplification(estimator)}
+                sums, singular = squares(estimator, covariance)
+                local["value", centering] = self._value(estimator, smoother, centering)
+                local["squares", centering], local["norm", centering] = sums.T, estimator.norm
+                local["singular"] += singular
+            return local | {"amplification": smoother.amplification(estimator)}
 
-        summand = variance_summand(sample, covariance, smoother.p + 1) if controls is None else None
-        found = over_windows(
-            sample, smoother.kernel, points, distinct_bandwidths(h, b), compute, summand
-        )
-        level: Floats | float = sample.y_origin * (smoother.deriv == 0)
-        if controls is not None and offset is not None:
-            level = level + controls.shift(offset)
-        value = {key: found["value", key] + level for key in CENTERINGS}
-        spread = {key: found["variance", key] for key in CENTERINGS}
-        flags = widths.flags | self.range_flags(points, value["rbc"])
-        flags |= self._window_flags(points, h, found)
-        if controls is not None and offset is not None:
-            flags |= raised({Cause.OWN_EFFECT: controls.names_a_cluster(offset)})
-        size = self.span(points, np.maximum(h, b)).size
-        return SampleEstimates(points, size, value, spread, flags, self, widths, offset)
+        both = distinct_bandwidths(widths.h, widths.b)
+        summand = variance_summand(sample, covariance, smoother.p + 1)
+        return over_windows(sample, smoother.kernel, points, both, compute, summand)
 
-    def _window_flags(self, points: Floats, h: Floats, found: Named) -> Flags:
+    def _window_flags(self, points: Floats, h: Floats, local: Named) -> Flags:
         """Flag the estimates whose windows or standard errors need a word."""
         sample, smoother = self.sample, self.settings.smoother
-        us, rbc = found["variance", "us"], found["variance", "rbc"]
-        estimable, exact = ~np.isnan(found["value", "rbc"]), self.exact_degree is not None
+        us, rbc = local["variance", "us"], local["variance", "rbc"]
+        estimable, exact = ~np.isnan(local["value", "rbc"]), self.exact_degree is not None
         no_error = estimable & np.isnan(us + rbc)
-        lone_cluster = (found["units"] < 2) & (sample.clusters is not None)
+        lone_cluster = (local["units"] < 2) & (sample.clusters is not None)
         distinct = self.span(points, h).distinct
+        # Residuals sum to 0 against the fit's polynomials, and so do long stretches of them.
+        lags = self.summation.parts[0].lags
         reach = np.minimum(h, sample.range) ** smoother.deriv / smoother.scale
         in_units_of_y = np.sqrt(np.fmax(us, rbc)) * reach
         range_of_y = np.ptp(sample.y)
-        if self.controls is not None and self.controls.drawn and not smoother.deriv:
-            range_of_y += np.ptp(self.controls.fitted)
-        huge = (found["amplification"] > _DISTANT) | (in_units_of_y > _HUGE * range_of_y)
+        if self.linear_part is not None and self.linear_part.sampled and not smoother.deriv:
+            range_of_y += np.ptp(self.linear_part.fitted)
+        huge = (local["amplification"] > _DISTANT) | (in_units_of_y > _HUGE * range_of_y)
         return raised(
             {
                 Cause.DISTANT_ROWS: estimable & huge & ~self.outside(points) & (not exact),
@@ -194,25 +193,32 @@ class Curve(Estimator):
                 Cause.NO_VARIATION: ((us == 0) | (rbc == 0)) & (not exact),
                 Cause.SINGLE_CLUSTER: no_error & lone_cluster,
                 Cause.NO_STANDARD_ERROR: no_error & ~lone_cluster,
-                Cause.PSEUDO_INVERSE: estimable & ~no_error & (found["singular"] > 0),
-                Cause.ONE_WAY: estimable & ~no_error & (found["replaced"] > 0),
+                Cause.PSEUDO_INVERSE: estimable & ~no_error & (local["singular"] > 0),
+                Cause.MANY_LAGS: estimable
+                & (distinct < (lags + 1) * (smoother.p + 3) * (lags > 0)),
+                Cause.ONE_WAY: estimable & ~no_error & (local["replaced"] > 0),
             }
         )
 
-    def scores(self, found: SampleEstimates, centering: str) -> WindowScores:
-        """Return the scores of its estimates, whose inner products are the covariances."""
-        smoother, h, b = self.settings.smoother, found.widths.h, found.widths.b
-        noisy = found.variance[centering] > 0
+    def scores(
+        self, points: Floats, widths: Bandwidths, centering: str, at: Covariates | None, noisy: Mask
+    ) -> Scores:
+        """Return the scores of a centering's estimates; they are 0 at points that are not noisy."""
+        smoother, part, h, b = self.settings.smoother, self.linear_part, widths.h, widths.b
 
-        def compute(windows: Windows) -> tuple[Floats, Floats | None]:
+        def compute(windows: Windows) -> RowScores:
             index = windows.index
             (estimator,) = smoother.weighted_sums(windows, h[index], b[index], (centering,))
-            scores, loading, _ = self._scores(estimator, found.offset)
-            return scores * noisy[index, None], loading
+            scores = row_scores(estimator, self.settings.covariance)[0] * noisy[index, None]
+            if part is None:
+                return windows.operator(scores), None
+            scores = scores * part.inflation + estimator.weights * part.correction[windows.rows]
+            weights = windows.operator(estimator.weights)
+            influence = part.row_influence(weights, smoother.deriv == 0, at and at[index])
+            return windows.operator(scores), influence
 
-        span = self.span(found.points, np.maximum(h, b))
-        shared = None if self.controls is None else self.controls.error
-        return WindowScores(self.sample, self.summation, found.points, span, compute, shared)
+        span = self.span(points, np.maximum(h, b))
+        return Scores.in_windows(self.sample, self.summation, points, span, compute, part is None)
 
     def error_model(self, centering: str) -> Expansion:
         """Return the coverage-error expansion of a centering's interval."""
@@ -223,7 +229,7 @@ class Curve(Estimator):
     def _events(self) -> Sample | None:
         """A binary y as 0 and 1, if controls were taken out of it."""
         sample, (low, high) = self.sample, self.settings.bounds
-        if self.controls is None or np.isinf(high - low):
+        if self.linear_part is None or np.isinf(high - low):
             return None
-        y = sample.y + sample.y_origin + self.controls.fitted
+        y = sample.y + sample.y_origin + self.linear_part.fitted
         return sample.with_response(np.round((y - low) / (high - low)))

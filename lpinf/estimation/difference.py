@@ -1,167 +1,129 @@
-"""One group's estimates minus another's."""
+"""One group's linear estimates minus another's."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from lpinf._types import Floats, Mask
-from lpinf.bandwidth.selectors import Bandwidths
+from lpinf._types import Floats
 from lpinf.coverage.expansion import Bias, Studentization
-from lpinf.estimation.estimates import Estimates
-from lpinf.estimation.scores import ScoreDifference, Scores, score_variances
+from lpinf.estimation.estimates import LinearEstimate
+from lpinf.estimation.scores import Scores
 
 
-@dataclass(frozen=True)
-class Difference(Estimates):
-    """The groups' rows are independent, but clusters may span both."""
+def _welch_dof(first: Floats, first_dof: Floats, second: Floats, second_dof: Floats) -> Floats:
+    """Return Welch's (1947) degrees of freedom of a sum of two independent variances."""
+    share = first / np.where(first + second > 0, first + second, 1)
+    return 1 / (share**2 / first_dof + (1 - share) ** 2 / second_dof)
 
-    first: Estimates
-    second: Estimates
-    clustered: bool
+
+@dataclass(frozen=True, eq=False)
+class Difference(LinearEstimate):
+    """The groups have different rows, but may share clusters or stretches of time."""
+
+    first: LinearEstimate
+    second: LinearEstimate
+    shares_units: bool
 
     @classmethod
-    def of(cls, first: Estimates, second: Estimates, clustered: bool) -> Difference:
-        """Subtract estimates that share their points."""
-        value = {key: first.value[key] - second.value[key] for key in first.value}
-        variance = {key: first.variance[key] + second.variance[key] for key in value}
-        size = first.size + second.size
-        found = cls(first.points, size, value, variance, {}, first, second, clustered)
-        for key in value if clustered else ():
-            both = np.flatnonzero((first.variance[key] > 0) & (second.variance[key] > 0))
-            variance[key][both] = score_variances(found.scores(key), both, len(size))[both]
-        return found
+    def of(cls, first: LinearEstimate, second: LinearEstimate, rescale: bool = False) -> Difference:
+        """Subtract two groups' estimates of the same things.
+
+        Where the groups share units, the variance is that of the difference of their scores. With
+        `rescale`, the scores only say by what factor to multiply the sum of the groups' variances.
+        The two differ under HAC alone, where the groups' common lags may exceed their own.
+        """
+        variance, scores = first.variance + second.variance, first.scores()
+        shares_units = not scores.summation.by_row
+        if shares_units:
+            both = np.flatnonzero((first.variance > 0) & (second.variance > 0))
+            scores, add_up = scores.minus(second.scores()), scores.summation.variance
+            joint = add_up(scores.squares(both))
+            if rescale and scores.subtracted is not None:
+                each = replace(scores, subtracted=None), scores.subtracted
+                joint *= variance[both] / sum(add_up(group.squares(both)) for group in each)
+            variance[both] = joint
+        is_exact = first.is_exact and second.is_exact
+        return cls(first.value - second.value, variance, {}, is_exact, first, second, shares_units)
+
+    def scores(self) -> Scores:
+        """Return the scores on the units that the groups share."""
+        assert self.shares_units
+        return self.first.scores().minus(self.second.scores())
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The covariance matrix of the differences."""
+        if self.shares_units:
+            return self.scores().covariance(self.variance)
+        return self.first.covariance + self.second.covariance
 
     @property
-    def bandwidths(self) -> list[Bandwidths]:
-        """Those of each group."""
-        return self.first.bandwidths + self.second.bandwidths
-
-    @property
-    def boundary(self) -> Mask:
-        """Whether an end of the data cuts either group's window."""
-        return self.first.boundary | self.second.boundary
-
-    @property
-    def in_gap(self) -> Mask:
-        """Whether a point lies in a wide gap of either group."""
-        return self.first.in_gap | self.second.in_gap
-
-    @property
-    def at_heap(self) -> Mask:
-        """Whether a derivative is taken at a heap of either group."""
-        return self.first.at_heap | self.second.at_heap
-
-    def at(self, points: Floats) -> Difference:
-        """Return the difference at other points."""
-        return self.of(self.first.at(points), self.second.at(points), self.clustered)
-
-    def scores(self, centering: str) -> Scores:
-        """Return the scores on the clusters that the groups share."""
-        assert self.clustered
-        return ScoreDifference(self.first.scores(centering), self.second.scores(centering))
-
-    def covariance(self, centering: str) -> Floats:
-        """Return the covariance matrix across points."""
-        if self.clustered:
-            return super().covariance(centering)
-        return self.first.covariance(centering) + self.second.covariance(centering)
-
-    def dof(self, centering: str) -> Floats:
-        """Return each point's degrees of freedom."""
-        one, two = self.first, self.second
-        if not self.clustered:
-            return self._welch(
-                one.variance[centering],
-                one.dof(centering),
-                two.variance[centering],
-                two.dof(centering),
-            )
-        # Shared clusters add no degrees of freedom; the fewer of the two is the safe count. Those
-        # that fixed effects added go with the square of the variance that does not cancel.
-        left = np.minimum(self._unshared(centering), 1) ** 2
-        fewer = np.minimum(one.dof(centering), two.dof(centering))
-        dof: Floats = np.maximum(self.window_dof(centering), fewer * left)
-        return dof
-
-    def window_dof(self, centering: str) -> Floats:
-        """Return the degrees of freedom without those of any sampled fixed effects."""
-        if not self.clustered:
-            return self.dof(centering)
-        return np.minimum(self.first.window_dof(centering), self.second.window_dof(centering))
-
-    @staticmethod
-    def _welch(one: Floats, dof_one: Floats, two: Floats, dof_two: Floats) -> Floats:
-        """Return Welch's 1 / (s^2 / dof_1 + (1 - s)^2 / dof_2), for the first's share s."""
-        share = one / np.where(one + two > 0, one + two, 1)
-        return 1 / (share**2 / dof_one + (1 - share) ** 2 / dof_two)
-
-    def _unshared(self, centering: str) -> Floats:
-        """Return the variance over the sum of the groups': errors that they share cancel."""
-        apart, joint = (
-            self.first.variance[centering] + self.second.variance[centering],
-            self.variance[centering],
-        )
-        ratio: Floats = np.divide(joint, apart, out=np.ones(len(joint)), where=joint > 0)
+    def _variance_ratio(self) -> Floats:
+        """The variance over the sum of the groups'. It is under 1 where shared errors cancel."""
+        ones, separate = np.ones(len(self.value)), self.first.variance + self.second.variance
+        ratio: Floats = np.divide(self.variance, separate, out=ones, where=self.variance > 0)
         return ratio
 
-    def is_exact(self, centering: str) -> bool:
-        """Tell whether neither group has any error."""
-        return self.first.is_exact(centering) and self.second.is_exact(centering)
+    def dof(self) -> Floats:
+        """Return Welch's degrees of freedom or, if units are shared, the fewer of the groups'."""
+        first, second = self.first, self.second
+        if not self.shares_units:
+            return _welch_dof(first.variance, first.dof(), second.variance, second.dof())
+        # Those that fixed effects added go with the square of the variance that does not cancel.
+        fewer = np.minimum(first.dof(), second.dof()) * np.minimum(self._variance_ratio, 1) ** 2
+        dof: Floats = np.maximum(self.dof_within(), fewer)
+        return dof
 
-    def bias_exponent(self, centering: str) -> Floats:
-        """Return the zeta of the bias that vanishes more slowly."""
-        return np.minimum(self.first.bias_exponent(centering), self.second.bias_exponent(centering))
+    def dof_within(self) -> Floats:
+        """Return the degrees of freedom that are left once the mean of fixed effects cancels."""
+        if not self.shares_units:
+            return self.dof()
+        return np.minimum(self.first.dof_within(), self.second.dof_within())
 
-    def _loadings(self, centering: str) -> tuple[Floats, Floats, Floats]:
-        """Return a_1, a_2 and s, for a difference s (a_1 Z_1 + a_2 Z_2) of standardised errors."""
-        one, two = (
-            part.bias(centering).sd_of_estimate * (not part.is_exact(centering))
-            for part in (self.first, self.second)
+    def shrunk_variance(self) -> tuple[Floats, Floats]:
+        """Return the variances, moved in proportion to the groups', and their dof."""
+        first, second = self.first.shrunk_variance(), self.second.shrunk_variance()
+        dof = self.dof() if self.shares_units else _welch_dof(*first, *second)
+        return (first[0] + second[0]) * self._variance_ratio, dof
+
+    def _loadings(self) -> tuple[Floats, Floats, Floats]:
+        """Return a, b and s, where the error is s (a Z_1 + b Z_2) for standardised errors Z."""
+        first, second = (
+            group.bias().sd_of_estimate * (not group.is_exact)
+            for group in (self.first, self.second)
         )
-        sd = np.hypot(one, two)
+        sd = np.hypot(first, second)
         divisor = np.where(sd > 0, sd, 1)
-        return one / divisor, -two / divisor, sd
+        return first / divisor, -second / divisor, sd
 
-    def studentization(self, centering: str) -> Studentization:
-        """Return each term as a sum over the groups, with the power of a_k that its order has."""
-        one, two = self.first.studentization(centering), self.second.studentization(centering)
-        a, b, _ = self._loadings(centering)
-        trace = a**2 * one.trace + b**2 * two.trace
-        t2 = a**4 * one.t2 + b**4 * two.t2
+    def studentization(self) -> Studentization:
+        """Return each term as a sum over the groups, with the power of its loading that it has."""
+        first, second = self.first.studentization(), self.second.studentization()
+        a, b, _ = self._loadings()
+        trace = a**2 * first.trace + b**2 * second.trace
         return Studentization(
             trace=trace,
-            c=a**4 * one.c + b**4 * two.c,
-            t2=trace**2 / self.dof(centering) if self.clustered else t2,
-            skewness=a**3 * one.skewness + b**3 * two.skewness,
-            kurtosis=a**4 * one.kurtosis + b**4 * two.kurtosis,
-            n_eff=1 / np.maximum(a**4 / one.n_eff + b**4 / two.n_eff, 1e-300),
+            c=a**4 * first.c + b**4 * second.c,
+            t2=trace**2 / self.dof() if self.shares_units else a**4 * first.t2 + b**4 * second.t2,
+            skewness=a**3 * first.skewness + b**3 * second.skewness,
+            kurtosis=a**4 * first.kurtosis + b**4 * second.kurtosis,
+            n_eff=1 / np.maximum(a**4 / first.n_eff + b**4 / second.n_eff, 1e-300),
         )
 
-    def bias(self, centering: str) -> Bias:
+    def bias(self) -> Bias:
         """Return the difference of the biases, whose posteriors are independent."""
-        one, two = self.first.bias(centering), self.second.bias(centering)
-        a, b, sd = self._loadings(centering)
-        left = np.sqrt(self._unshared(centering))
-        mean, variance = a * one.mean + b * two.mean, a**2 * one.variance + b**2 * two.variance
+        first, second = self.first.bias(), self.second.bias()
+        (a, b, sd), ratio = self._loadings(), self._variance_ratio
         return Bias(
-            mean / left, variance / left**2, sd * left, a**3 * one.skewness + b**3 * two.skewness
+            (a * first.mean + b * second.mean) / np.sqrt(ratio),
+            (a**2 * first.variance + b**2 * second.variance) / ratio,
+            sd * np.sqrt(ratio),
+            a**3 * first.skewness + b**3 * second.skewness,
         )
 
-    def bias_covariance(self, centering: str) -> Floats:
-        """Return the posterior covariance of the biases, in the units of the estimates."""
-        return self.first.bias_covariance(centering) + self.second.bias_covariance(centering)
-
-    def nearby_jumps(self, centering: str) -> Floats:
-        """Return the place of a jump that biases either group's estimate, or NaN."""
-        return np.fmin(self.first.nearby_jumps(centering), self.second.nearby_jumps(centering))
-
-    def steadied(self, centering: str) -> tuple[Floats, Floats]:
-        """Return the variance, moved in proportion to the groups', and its degrees of freedom."""
-        (one, dof_one), (two, dof_two) = (
-            self.first.steadied(centering),
-            self.second.steadied(centering),
-        )
-        dof = self.dof(centering) if self.clustered else self._welch(one, dof_one, two, dof_two)
-        return (one + two) * self._unshared(centering), dof
+    def bias_covariance(self) -> Floats:
+        """Return the posterior covariance matrix of the biases."""
+        return self.first.bias_covariance() + self.second.bias_covariance()

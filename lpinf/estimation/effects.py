@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy
 
+from lpinf._progress import progress
 from lpinf._types import Floats, Ints
 
-# With more levels than this beside the largest effect's, their equations are solved by iteration.
+# Up to this many levels beside the largest effect's, their equations are solved as a dense matrix.
 MOST_DENSE_LEVELS = 2000
+# Effects are weakly linked if conjugate gradients need more steps than this.
+MOST_ITERATIONS = 60
 # Below this, an eigenvalue of the scaled equations is 0: levels that stand in for each other.
 _REDUNDANT = 1e-10
-# A combination of effects that moves more than this with an arbitrary change is not determined.
-_UNLINKED = 1e-6
-_TOLERANCE, _MOST_ITERATIONS, _SOLVED_AT_ONCE = 1e-11, 20_000, 32
+# The ridge bounds what rounding adds along redundant levels.
+_TOLERANCE, _RIDGE, _SOLVED_AT_ONCE = 1e-11, 1e-13, 32
+_LEVELS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,11 @@ class Effect:
 
 
 class Dummies:
-    """The sparse matrix D of several effects' dummies, and least squares on it.
+    """The sparse matrix D of several effects' dummies, and the equations D'WD a = b.
 
-    The largest effect's block of D'WD is diagonal. Eliminating it leaves equations for the others.
+    The largest effect's block of D'WD is diagonal. Eliminating it leaves the *reduced* equations,
+    for the other effects' levels. These are solved as a dense matrix if they are few; else by
+    conjugate gradients if the effects are well linked, and by a sparse factorisation if not.
     """
 
     def __init__(self, effects: Sequence[Effect], weights: Floats) -> None:
@@ -50,81 +55,107 @@ class Dummies:
         place = int(np.argmax(np.diff(self.starts)))
         self._largest = slice(self.starts[place], self.starts[place + 1])
         self._others = np.delete(np.arange(self.starts[-1]), self._largest)
-        gram = self.weighted[self._others] @ self.matrix
-        self._cross = gram[:, self._largest]
-        self._inverse = scipy.sparse.diags(1 / self.totals[self._largest])
-        self._scale: Floats = self.totals[self._others, None] ** -0.5
-        left = gram[:, self._others] - self._cross @ self._inverse @ self._cross.T
-        self._left = left.multiply(self._scale).multiply(self._scale.T).tocsr()
+        # All blocks are scaled to a diagonal of 1.
+        self._scale: Floats = self.totals[:, None] ** -0.5
+        scale = scipy.sparse.diags(self._scale[:, 0], format="csr")
+        gram = scale[self._others] @ self.weighted @ self.matrix @ scale
+        self._cross, self._among_others = gram[:, self._largest], gram[:, self._others]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key != "_solve_reduced"}
 
     def of_levels(self, levels: Ints) -> scipy.sparse.csr_matrix:
         """Return the dummies of rows that have a level of each effect, or -1 for none."""
         given = levels >= 0
         ends = np.concatenate([[0], np.cumsum(given.sum(axis=1))])
-        layout = np.ones(ends[-1]), (levels + self.starts[:-1])[given], ends
+        layout = np.ones(ends[-1]), (levels + self.starts[: levels.shape[1]])[given], ends
         return scipy.sparse.csr_matrix(layout, (len(levels), self.starts[-1]))
+
+    def split(self, values: Floats) -> list[Floats]:
+        """Return each effect's part of the last axis."""
+        return np.split(values, self.starts[1:-1], axis=-1)
+
+    def _reduced(self) -> scipy.sparse.csr_matrix:
+        return self._among_others - self._cross @ self._cross.T
 
     @cached_property
     def _root(self) -> Floats | None:
-        """R, where R R' is the pseudo-inverse of the equations that are left, if they are few."""
+        """R, where R R' is the pseudo-inverse of the reduced equations, if they are few."""
         if len(self._others) > MOST_DENSE_LEVELS:
             return None
-        values, vectors = np.linalg.eigh(self._left.toarray())
+        values, vectors = np.linalg.eigh(self._reduced().toarray())
         root: Floats = vectors[:, values > _REDUNDANT] / np.sqrt(values[values > _REDUNDANT])
         return root
 
     @cached_property
     def rank(self) -> int:
         """The number of independent dummies. For three large effects or more, an upper bound."""
-        largest = self._largest.stop - self._largest.start
         if self._root is not None:
-            return int(largest + self._root.shape[1])
+            return int(self._cross.shape[1] + self._root.shape[1])
         # Each set of an effect's levels that the largest effect does not link loses one.
-        blocks = np.split(np.arange(self.starts[-1]), self.starts[1:-1])
-        own = (self._cross[np.isin(self._others, block)] for block in blocks)
-        lost = sum(
-            scipy.sparse.csgraph.connected_components(links @ links.T)[0]
-            for links in own
-            if links.shape[0]
-        )
-        return int(self.starts[-1] - lost)
+        rank, effect_of = self.starts[-1], np.searchsorted(self.starts, self._others, "right")
+        for effect in np.unique(effect_of):
+            links = self._cross[effect_of == effect]
+            graph = scipy.sparse.bmat([[None, links], [links.T, None]])
+            rank -= scipy.sparse.csgraph.connected_components(graph)[0]
+        return int(rank)
 
     @property
     def redundant(self) -> int:
         """The number of dummies that others explain, beyond the constant that all effects share."""
         return int(self.starts[-1] - self.rank - len(self.effects) + 1)
 
-    def _solve_others(self, right: Floats) -> Floats:
-        right = right * self._scale
-        if self._root is not None:
-            found: Floats = self._root @ (self._root.T @ right)
-        else:
-            pieces = np.array_split(right, -(-right.shape[1] // _SOLVED_AT_ONCE), axis=1)
-            found = np.hstack([self._iterate(piece) for piece in pieces])
-        return self._scale * found
+    @cached_property
+    def _solve_reduced(self) -> Callable[[Floats], Floats]:
+        """The quickest way to solve the reduced equations, for several columns."""
+        root = self._root
+        if root is not None:
+            return lambda right: root @ (root.T @ right)
+        trial = self._times(np.random.default_rng(0).normal(size=(len(self._others), 1)))
+        if self._iterate(trial, MOST_ITERATIONS)[1]:
+            return lambda right: self._iterate(right, 100 * MOST_ITERATIONS)[0]
+        ridge = 10 * _RIDGE * scipy.sparse.identity(len(self._others))
+        factors = scipy.sparse.linalg.splu(
+            (self._reduced() + ridge).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+        )
 
-    def _iterate(self, right: Floats) -> Floats:
-        """Solve for several columns as one system, by conjugate gradients."""
+        def solve(right: Floats) -> Floats:
+            # A second step undoes the ridge.
+            rough: Floats = factors.solve(right)
+            rough += factors.solve(right - self._times(rough))
+            return rough
+
+        return solve
+
+    def _times(self, values: Floats) -> Floats:
+        """Multiply by the reduced equations, which may be far denser than their factors."""
+        product: Floats = self._among_others @ values - self._cross @ (self._cross.T @ values)
+        return product
+
+    def _iterate(self, right: Floats, steps: int) -> tuple[Floats, bool]:
+        """Solve for several columns as one system, and tell whether that converged."""
         size = np.maximum(np.linalg.norm(right, axis=0), 1e-300)
-
-        def times(vector: Floats) -> Floats:
-            # The ridge bounds what rounding adds along redundant levels.
-            product: Floats = (self._left @ vector.reshape(right.shape)).ravel() + 1e-13 * vector
-            return product
-
+        operator = scipy.sparse.linalg.LinearOperator(
+            (right.size,) * 2,
+            lambda vector: self._times(vector.reshape(right.shape)).ravel() + _RIDGE * vector,
+            dtype=float,
+        )
         solver = scipy.sparse.linalg.cg
         # scipy 1.12 renamed the tolerance.
         keyword = "rtol" if "rtol" in inspect.signature(solver).parameters else "tol"
-        operator = scipy.sparse.linalg.LinearOperator((right.size,) * 2, times, dtype=float)
-        options = {keyword: _TOLERANCE, "atol": 0, "maxiter": _MOST_ITERATIONS}
-        found, failed = solver(operator, (right / size).ravel(), **options)
-        if failed:
+        options = {keyword: _TOLERANCE, "atol": 0, "maxiter": steps}
+        solution, failed = solver(operator, (right / size).ravel(), **options)
+        if failed and steps > MOST_ITERATIONS:
             raise ValueError(
                 f"The effects of {self.names} are linked by too few rows to be told apart. Leave "
                 "one out, or absorb their combinations as a single effect."
             )
-        solution: Floats = found.reshape(right.shape) * size
-        return solution
+        return solution.reshape(right.shape) * size, not failed
+
+    def _solve_others(self, right: Floats) -> Floats:
+        pieces = np.array_split(right, right.shape[1] // _SOLVED_AT_ONCE + 1, axis=1)
+        solved = map(self._solve_reduced, progress(pieces, len(pieces), "Fixed effects"))
+        return np.hstack(list(solved)) if right.size else right
 
     @property
     def names(self) -> str:
@@ -132,60 +163,28 @@ class Dummies:
         return " and ".join(repr(effect.name) for effect in self.effects)
 
     def solve(self, right: Floats) -> Floats:
-        """Return a solution of D'WD a = b, for each column b."""
-        found = np.empty(right.shape)
-        found[self._largest] = alone = self._inverse @ right[self._largest]
+        """Return a solution of D'WD a = b, for each column b of `right`."""
+        solution = right * self._scale
         if len(self._others):
-            others = self._solve_others(right[self._others] - self._cross @ alone)
-            found[self._others] = others
-            found[self._largest] -= self._inverse @ (self._cross.T @ others)
-        return found
+            reduced = solution[self._others] - self._cross @ solution[self._largest]
+            solution[self._others] = others = self._solve_others(reduced)
+            solution[self._largest] -= self._cross.T @ others
+        solution *= self._scale
+        return solution
 
     def quadratic(self, right: scipy.sparse.csr_matrix) -> Floats:
-        """Return F' (D'WD)^+ F for a sparse F, which stays sparse in the largest effect."""
-        largest = right[self._largest]
-        if largest.nnz > 0.1 * np.prod(largest.shape):
-            largest = largest.toarray()
-        alone = self._inverse @ largest
-        left = _dense(right[self._others]) - _dense(self._cross @ alone)
-        return _dense(largest.T @ alone) + left.T @ self._solve_others(left)
+        """Return F' (D'WD)^+ F for a sparse F, of which only a few rows are ever dense."""
+        scaled = right.multiply(self._scale).tocsr()
+        largest, reduced = scaled[self._largest], scaled[self._others].toarray()
+        products, cross = np.zeros((right.shape[1],) * 2), self._cross.tocsc()
+        for start in range(0, largest.shape[0], _LEVELS_AT_ONCE):
+            some = largest[start : start + _LEVELS_AT_ONCE].toarray()
+            products += some.T @ some
+            reduced -= cross[:, start : start + _LEVELS_AT_ONCE] @ some
+        products += reduced.T @ self._solve_others(reduced)
+        return products
 
     def within(self, columns: Floats) -> Floats:
         """Return the residuals of some columns on the dummies."""
-        left: Floats = columns - self.matrix @ self.solve(self.weighted @ columns)
-        return left
-
-    @cached_property
-    def _arbitrary(self) -> Floats:
-        """A typical change of the effects that changes no row's sum of them."""
-        change = np.random.default_rng(0).normal(size=(self.starts[-1], 1))
-        return (change - self.solve(self.weighted @ (self.matrix @ change)))[:, 0]
-
-    def split(self, values: Floats) -> list[Floats]:
-        """Return each effect's part of the last axis."""
-        return np.split(values, self.starts[1:-1], axis=-1)
-
-    @cached_property
-    def shares(self) -> list[Floats]:
-        """The weights of each effect's mean: the sample's own, if the rows determine no other."""
-        own = self.totals / self.weights.sum()
-        asked = np.concatenate([effect.shares for effect in self.effects])
-        return self.split(asked if abs((asked - own) @ self._arbitrary) < _UNLINKED else own)
-
-    def less_means(self, values: Floats) -> list[Floats]:
-        """Return each effect's values less their mean."""
-        return [own - own @ mean for own, mean in zip(self.split(values), self.shares, strict=True)]
-
-    def check_linked(self, combinations: scipy.sparse.csr_matrix) -> None:
-        """Refuse levels whose joint effect the rows do not determine."""
-        unlinked = np.abs(combinations @ np.concatenate(self.less_means(self._arbitrary)))
-        if np.any(unlinked > _UNLINKED):
-            raise ValueError(
-                f"The levels of {self.names} fall into sets that no rows link, so the effect in "
-                f"{np.sum(unlinked > _UNLINKED):,} of the new rows is not identified. Give levels "
-                "of one set for all the effects, or none."
-            )
-
-
-def _dense(matrix: scipy.sparse.spmatrix) -> Floats:
-    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+        residuals: Floats = columns - self.matrix @ self.solve(self.weighted @ columns)
+        return residuals

@@ -1,112 +1,91 @@
-"""What every kind of estimate offers to inference."""
+"""The linear estimate: what every estimand hands to inference.
+
+A point of a curve, an average slope and a stretch in a test of shape are all weighted sums of y,
+and so are their differences and contrasts. Intervals, bands and tests know this class alone.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lpinf._causes import Flags
-from lpinf._types import Floats, Ints, Mask
-from lpinf.bandwidth.selectors import Bandwidths
+from lpinf._types import Floats
 from lpinf.coverage.expansion import Bias, Studentization
-from lpinf.estimation.scores import Scores, score_covariance
-
-T = TypeVar("T")
+from lpinf.estimation.scores import Scores
 
 
-@dataclass(frozen=True)
-class Estimates(ABC):
-    """Weighted sums at several points: their values and variances by centering, and their rows."""
+@dataclass(frozen=True, eq=False)
+class LinearEstimate(ABC):
+    """Several weighted sums of y. Every array has an entry for each of them.
 
-    points: Floats
-    size: Ints
-    value: dict[str, Floats]
-    variance: dict[str, Floats]
+    Attributes
+    ----------
+    value, variance : (n_estimates,)
+        The sums, and their variances as estimated from the `scores`.
+    flags
+        What a reader must be told of them.
+    is_exact
+        Whether they have no error at all, as when y is a noise-free polynomial.
+    """
+
+    value: Floats
+    variance: Floats
     flags: Flags
-    _kept: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    is_exact: bool
 
-    @property
     @abstractmethod
-    def bandwidths(self) -> list[Bandwidths]:
-        """Those of each sample that is involved."""
+    def scores(self) -> Scores:
+        """Return each row's share in the errors, from which the covariances follow."""
 
-    @property
     @abstractmethod
-    def boundary(self) -> Mask:
-        """Whether an end of the data cuts a window."""
+    def dof(self) -> Floats:
+        """Return the degrees of freedom of each `variance`."""
 
-    @property
     @abstractmethod
-    def in_gap(self) -> Mask:
-        """Whether a point lies in a wide gap between values of x."""
+    def shrunk_variance(self) -> tuple[Floats, Floats]:
+        """Return the variances after `shrink_variance`, and their degrees of freedom."""
 
-    @property
     @abstractmethod
-    def at_heap(self) -> Mask:
-        """Whether a derivative is taken at a value of x that is a case apart, as 0 often is."""
+    def bias(self) -> Bias:
+        """Return the posterior of each bias under the pilot curve."""
+
+    def bias_covariance(self) -> Floats:
+        """Return the posterior covariance matrix of the biases; by default they are independent."""
+        bias = self.bias()
+        return np.diag(bias.variance * bias.sd_of_estimate**2)
+
+    def studentization(self) -> Studentization:
+        """Return the terms of the coverage error other than bias; by default, Student's."""
+        dof = self.dof()
+        return Studentization(0 * dof + 1, 0 * dof, 1 / dof, self.bias().skewness, 0 * dof, dof)
+
+    def dof_within(self) -> Floats:
+        """Return the degrees of freedom that are left once the mean of fixed effects cancels."""
+        return self.dof()
 
     @property
     def bounds(self) -> tuple[float, float]:
         """The least and the greatest value that the truth can have."""
         return -np.inf, np.inf
 
-    @abstractmethod
-    def at(self, points: Floats) -> Estimates:
-        """Return the estimates at other points, under the same rule for the bandwidths."""
+    @cached_property
+    def covariance(self) -> Floats:
+        """The covariance matrix of the estimates."""
+        return self.scores().covariance(self.variance)
 
-    @abstractmethod
-    def scores(self, centering: str) -> Scores:
-        """Return the scores, whose inner products are the covariances."""
 
-    @abstractmethod
-    def dof(self, centering: str) -> Floats:
-        """Return each point's degrees of freedom."""
+def shrink_variance(
+    variance: Floats, model_variance: Floats, share: Floats | float, upwards_only: bool
+) -> Floats:
+    """Move estimated variances by a share of the way towards those of the noise model.
 
-    @abstractmethod
-    def studentization(self, centering: str) -> Studentization:
-        """Return the terms of the coverage error that do not involve the bias."""
-
-    @abstractmethod
-    def bias(self, centering: str) -> Bias:
-        """Return the estimated bias."""
-
-    @abstractmethod
-    def bias_covariance(self, centering: str) -> Floats:
-        """Return the posterior covariance of the biases, in the units of the estimates."""
-
-    @abstractmethod
-    def steadied(self, centering: str) -> tuple[Floats, Floats]:
-        """Return the variance, drawn towards the noise model's, and its degrees of freedom."""
-
-    @abstractmethod
-    def nearby_jumps(self, centering: str) -> Floats:
-        """Return the place of a jump that biases each estimate, or NaN."""
-
-    @abstractmethod
-    def bias_exponent(self, centering: str) -> Floats:
-        """Return zeta."""
-
-    @abstractmethod
-    def is_exact(self, centering: str) -> bool:
-        """Tell whether a centering has no error at all."""
-
-    def window_dof(self, centering: str) -> Floats:
-        """Return the degrees of freedom without those of any sampled fixed effects."""
-        return self.dof(centering)
-
-    def covariance(self, centering: str) -> Floats:
-        """Return the covariance matrix across points."""
-        return self._keep(
-            ("covariance", centering),
-            lambda: score_covariance(self.scores(centering), self.variance[centering]),
-        )
-
-    def _keep(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key not in self._kept:
-            self._kept[key] = compute()
-        value: T = self._kept[key]
-        return value
+    Rows that happen to lack the large errors understate their own variance, whereas the noise
+    model borrows from all rows. Where it knows only a part of the errors, as with clusters or
+    controls, it may move a variance `upwards_only`.
+    """
+    change = share * np.nan_to_num(model_variance - variance)
+    return variance + (np.maximum(change, 0) if upwards_only else change)

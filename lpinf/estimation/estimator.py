@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
-from lpinf._types import Floats, Mask
+from lpinf._types import Floats, Ints, Mask
 from lpinf.bandwidth.problem import BandwidthProblem, Selector
 from lpinf.bandwidth.selectors import Bandwidths, Fixed, resolve_selector, select, wants_all
 from lpinf.bandwidth.settings import Selection, Settings
 from lpinf.coverage import tuning
 from lpinf.coverage.expansion import Bias, ErrorModel, Studentization
-from lpinf.estimation.controls import Controls
-from lpinf.estimation.estimates import Estimates
+from lpinf.estimation.estimates import LinearEstimate, shrink_variance
+from lpinf.estimation.linear_part import Covariates, LinearPart
 from lpinf.estimation.nesting import dof_of_mean
 from lpinf.estimation.scores import Scores
 from lpinf.smoothing.sample import Sample
-from lpinf.smoothing.spans import Span, at_boundary
+from lpinf.smoothing.spans import Span
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Estimator(ABC):
 
     sample: Sample
     settings: Settings
-    controls: Controls | None = None
+    linear_part: LinearPart | None = None
     problem: ClassVar[type[BandwidthProblem]]
     selectors: ClassVar[dict[str, Selector]]
 
@@ -43,21 +44,25 @@ class Estimator(ABC):
 
     @abstractmethod
     def estimate(
-        self, points: Floats, widths: Bandwidths, offset: Floats | None = None
-    ) -> SampleEstimates:
-        """Return both centerings; `offset` gives each point its own values of the controls."""
+        self, points: Floats, widths: Bandwidths, at: Covariates | None = None
+    ) -> dict[str, PointEstimate]:
+        """Return the estimates of each centering; `at` gives each point its own covariates."""
 
     @abstractmethod
-    def scores(self, found: SampleEstimates, centering: str) -> Scores:
-        """Return the scores of its estimates, whose inner products are the covariances."""
+    def scores(
+        self, points: Floats, widths: Bandwidths, centering: str, at: Covariates | None, noisy: Mask
+    ) -> Scores:
+        """Return the scores of a centering's estimates; they are 0 at points that are not noisy."""
 
     @abstractmethod
     def error_model(self, centering: str) -> ErrorModel:
         """Return the coverage-error expansion of a centering's interval."""
 
-    def is_exact(self, centering: str) -> bool:
-        """Tell whether a centering has no error at all."""
-        return False
+    @property
+    def has_independent_errors(self) -> bool:
+        """Whether the noise model, which takes each row by itself, knows all of the errors."""
+        dependent = self.sample.clusters is not None or self.settings.covariance.serial
+        return not dependent and self.linear_part is None
 
     def widen(self, points: Floats, h: Floats) -> Floats:
         """Widen the bandwidths at which there would be no estimate."""
@@ -86,7 +91,7 @@ class Estimator(ABC):
     def bandwidths(self, selector: Selector, points: Floats) -> Bandwidths:
         """Return the user's h or the selector's, and the b that goes with it, above the floor."""
         asked = self.settings
-        h, b = (None if own is None else np.resize(own, len(points)) for own in (asked.h, asked.b))
+        h, b = (None if one is None else np.resize(one, len(points)) for one in (asked.h, asked.b))
         problem = self.problem(self.sample, asked, points, b)
         selected, keeps_b = h is None, asked.rho == 0 and b is None
         if h is None:
@@ -116,52 +121,24 @@ class Estimator(ABC):
         return replace(chosen, h=wide_h, b=wide_b, at_floor=at_floor, flags=flags)
 
 
-@dataclass(frozen=True)
-class SampleEstimates(Estimates):
-    """An estimator's values at some points and bandwidths."""
+@dataclass(frozen=True, eq=False)
+class PointEstimate(LinearEstimate):
+    """An estimator's values of one centering, at some points and bandwidths.
+
+    Attributes
+    ----------
+    size : (n_points,)
+        The number of rows in each window.
+    at
+        The covariates of each point, if it is not at their means.
+    """
 
     estimator: Estimator
+    centering: str
+    points: Floats
     widths: Bandwidths
-    offset: Floats | None = None
-
-    @property
-    def bandwidths(self) -> list[Bandwidths]:
-        """Those of the one sample."""
-        return [self.widths]
-
-    @property
-    def boundary(self) -> Mask:
-        """Whether an end of the data cuts the window."""
-        sample, kernel = self.estimator.sample, self.estimator.settings.smoother.kernel
-        return at_boundary(sample, kernel, self.points, self.widths.h)
-
-    @property
-    def in_gap(self) -> Mask:
-        """Whether a point lies in a wide gap between values of x."""
-        sample, kernel = self.estimator.sample, self.estimator.settings.smoother.kernel
-        values = sample.values
-        after = np.clip(np.searchsorted(values, self.points), 1, len(values) - 1)
-        width = values[after] - values[after - 1]
-        spacing = np.median(np.diff(values[:: max(len(values) // 1000, 1)])) / max(
-            len(values) // 1000, 1
-        )
-        wide = np.minimum(tuning.GAP_SHARE * sample.range, self.widths.h * min(kernel.support, 2))
-        depth = np.minimum(values[after] - self.points, self.points - values[after - 1])
-        found: Mask = (width > np.maximum(wide, tuning.GAP_SPACINGS * spacing)) & (
-            depth > width / 100
-        )
-        return found
-
-    @property
-    def at_heap(self) -> Mask:
-        """Whether a derivative is taken at a value of x that is a case apart, as 0 often is."""
-        sample, found = self.estimator.sample, np.zeros(len(self.points), dtype=bool)
-        if self.estimator.settings.smoother.deriv and sample.has_ties:
-            for cell in np.flatnonzero(sample.counts > tuning.HEAP_SHARE * sample.n):
-                around = np.median(sample.counts[max(cell - 4, 0) : cell + 5])
-                if sample.counts[cell] > tuning.HEAP_RATIO * around:
-                    found |= np.abs(self.points - sample.values[cell]) <= self.widths.h / 20
-        return found
+    size: Ints
+    at: Covariates | None = None
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -171,98 +148,86 @@ class SampleEstimates(Estimates):
     def widths_at(self, points: Floats) -> Bandwidths:
         """Return the bandwidths that the same rule gives at other points."""
         settings = self.estimator.settings
-        if any(own is not None and np.ptp(own) > 0 for own in (settings.h, settings.b)):
+        if any(given is not None and np.ptp(given) > 0 for given in (settings.h, settings.b)):
             raise ValueError(
                 "h or b was given point by point, so there is none for other points. Fit again "
                 "with one bandwidth or a selector, or with the new points as eval."
             )
         return self.estimator.bandwidths(self.widths.selector, points)
 
-    def at(self, points: Floats, offset: Floats | None = None) -> SampleEstimates:
-        """Return the estimates at other points, each perhaps with its own controls."""
-        return self.estimator.estimate(points, self.widths_at(points), offset)
-
-    def scores(self, centering: str) -> Scores:
-        """Return the scores, whose inner products are the covariances."""
-        return self.estimator.scores(self, centering)
-
-    def is_exact(self, centering: str) -> bool:
-        """Tell whether a centering has no error at all."""
-        return self.estimator.is_exact(centering)
-
-    def bias_exponent(self, centering: str) -> Floats:
-        """Return zeta."""
-        return self.estimator.error_model(centering).bias_exponent(self.boundary)
-
-    def _window_terms(self, centering: str) -> Studentization:
-        model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
-        return self._keep(("terms", centering), lambda: model.studentization(self.points, h, b))
-
-    def studentization(self, centering: str) -> Studentization:
-        """Return the expansion's terms that do not involve the bias."""
-        terms, added = self._window_terms(centering), self._of_effects
-        if added is None:
-            return terms
-        # By chance, what is left of the estimated variance may be far too small.
-        own = np.fmax(
-            self.variance[centering] - added, self._window_bias(centering).sd_of_estimate ** 2
-        )
-        share = np.divide(own, own + added, out=np.ones(len(own)), where=own + added > 0)
-        return terms.beside_normal(share, dof_of_mean(self.estimator.sample))
-
-    def bias(self, centering: str) -> Bias:
-        """Return the estimated bias."""
-        bias, added = self._window_bias(centering), self._of_effects
-        return bias if added is None else bias.beside_normal(added)
+    def scores(self) -> Scores:
+        """Return each row's share in the errors."""
+        noisy = self.variance > 0
+        return self.estimator.scores(self.points, self.widths, self.centering, self.at, noisy)
 
     @property
-    def _of_effects(self) -> Floats | None:
+    def error_model(self) -> ErrorModel:
+        """The expansion of the coverage error, whose methods take the `windows`."""
+        return self.estimator.error_model(self.centering)
+
+    @property
+    def windows(self) -> tuple[Floats, Floats, Floats]:
+        """The points, and h and b at each."""
+        return self.points, self.widths.h, self.widths.b
+
+    @cached_property
+    def _window_terms(self) -> Studentization:
+        return self.error_model.studentization(*self.windows)
+
+    @cached_property
+    def _window_bias(self) -> Bias:
+        return self.error_model.bias(*self.windows)
+
+    @cached_property
+    def _variance_of_effects(self) -> Floats | None:
         """The variance that sampled fixed effects add, of which the error model knows nothing."""
-        controls = self.estimator.controls
-        if controls is None or not controls.drawn or self.estimator.settings.smoother.deriv:
+        part = self.estimator.linear_part
+        if part is None or not part.sampled or self.estimator.settings.smoother.deriv:
             return None
-        return controls.variance_of_means(self.offset)
+        return part.variance_of_means(self.at)
 
-    def _window_bias(self, centering: str) -> Bias:
-        model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
-        return self._keep(("bias", centering), lambda: model.bias(self.points, h, b))
+    def studentization(self) -> Studentization:
+        """Return the terms of the coverage error other than bias."""
+        added = self._variance_of_effects
+        if added is None:
+            return self._window_terms
+        # By chance, what is left of the estimated variance may be far too small.
+        rest = np.fmax(self.variance - added, self._window_bias.sd_of_estimate**2)
+        share = np.divide(rest, rest + added, out=np.ones(len(rest)), where=rest + added > 0)
+        return self._window_terms.beside_normal(share, dof_of_mean(self.estimator.sample))
 
-    def bias_covariance(self, centering: str) -> Floats:
-        """Return the posterior covariance of the biases, in the units of the estimates."""
-        model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
-        return model.bias_covariance(self.points, h, b) * (not self.is_exact(centering))
+    def bias(self) -> Bias:
+        """Return the posterior of each bias under the pilot curve."""
+        added = self._variance_of_effects
+        return self._window_bias if added is None else self._window_bias.beside_normal(added)
 
-    def nearby_jumps(self, centering: str) -> Floats:
-        """Return the place of a jump that biases each estimate, or NaN."""
-        model, h, b = self.estimator.error_model(centering), self.widths.h, self.widths.b
-        return self._keep(("jumps", centering), lambda: model.nearby_jumps(self.points, h, b))
+    def bias_covariance(self) -> Floats:
+        """Return the posterior covariance matrix of the biases."""
+        return self.error_model.bias_covariance(*self.windows) * (not self.is_exact)
 
-    def steadied(self, centering: str) -> tuple[Floats, Floats]:
-        """Return the variance, drawn towards the noise model's, and its degrees of freedom.
+    def shrunk_variance(self) -> tuple[Floats, Floats]:
+        """Return the variances, moved towards the noise model's, and their degrees of freedom.
 
-        A window that happens to lack the large errors understates its own variance. The model's
-        share falls with the relative variance of the window's own estimate, 2 / dof + kurtosis.
+        The model's share grows with the relative variance of the window's own estimate, which is
+        2 / dof + kurtosis.
         """
-        own, dof, estimator = self.variance[centering], self.dof(centering), self.estimator
-        if self.is_exact(centering):
-            return own, dof
-        kurtosis = np.fmax(self.studentization(centering).kurtosis, 0)
+        dof, is_complete = self.dof(), self.estimator.has_independent_errors
+        if self.is_exact:
+            return self.variance, dof
+        kurtosis = np.fmax(self.studentization().kurtosis, 0)
         share = np.minimum(tuning.MODEL_DOF / (tuning.MODEL_DOF + 2 / (2 / dof + kurtosis)), 0.5)
-        change = share * np.nan_to_num(self.bias(centering).sd_of_estimate ** 2 - own)
-        dependent = estimator.sample.clusters is not None or estimator.settings.covariance.serial
-        if dependent or estimator.controls is not None:
-            # The model knows only part of these errors, so it may raise the variance alone.
-            return own + np.maximum(change, 0), dof
-        return own + change, dof / (1 - share) ** 2
+        model = self.bias().sd_of_estimate ** 2
+        shrunk = shrink_variance(self.variance, model, share, upwards_only=not is_complete)
+        return shrunk, dof / (1 - share) ** 2 if is_complete else dof
 
-    def dof(self, centering: str) -> Floats:
+    def dof(self) -> Floats:
         """Return Satterthwaite's degrees of freedom."""
-        return self._dof(self.studentization(centering), centering)
+        return self._dof(self.studentization())
 
-    def window_dof(self, centering: str) -> Floats:
+    def dof_within(self) -> Floats:
         """Return the degrees of freedom without those of any sampled fixed effects."""
-        return self._dof(self._window_terms(centering), centering)
+        return self._dof(self._window_terms)
 
-    def _dof(self, terms: Studentization, centering: str) -> Floats:
+    def _dof(self, terms: Studentization) -> Floats:
         # Where a standard error exists, so must an interval; one degree of freedom is the fewest.
-        return np.where(np.isnan(terms.dof) & (self.variance[centering] >= 0), 1.0, terms.dof)
+        return np.where(np.isnan(terms.dof) & (self.variance >= 0), 1.0, terms.dof)

@@ -1,11 +1,13 @@
 """Dummies and clusters: what a fit absorbs of a cluster's error, its residuals cannot show.
 
-Effects whose levels lie within clusters take up the clusters' mean errors. So they count as drawn
+Effects whose levels lie within clusters take up the clusters' mean errors. So they count as sampled
 with the clusters, and their spread joins the variance of the curve's level. Like the clusters' own
 errors, they then cost no degrees of freedom.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 import scipy
@@ -18,30 +20,48 @@ from lpinf.smoothing.sample import Sample
 SINGULAR = 1 - 1e-8
 
 
-def dummy_sets(columns: Floats) -> list[tuple[slice, Ints]]:
-    """Return the runs of columns that code a category with three levels or more, and the levels.
+def _saturated_runs(codes: list[Ints | None]) -> Iterator[tuple[int, int, Ints]]:
+    """Yield runs of m columns whose rows take just m + 1 patterns, with each row's pattern."""
+    start = 0
+    while start < len(codes):
+        patterns, longest = np.intp(0), None
+        for j in range(start, len(codes)):
+            column = codes[j]
+            if column is None:
+                break
+            pairs = patterns * (column.max() + 1) + column
+            number = np.cumsum(np.bincount(pairs) > 0)
+            patterns = number[pairs] - 1
+            if number[-1] > len(codes) - start + 1:
+                break
+            if number[-1] == j - start + 2 > 2:
+                longest = start, j + 1, patterns
+        if longest is not None:
+            yield longest
+        start = start + 1 if longest is None else longest[1]
 
-    They are told by their values, so that dummies made by hand count as those of C() do: each
-    column is largest on one level, and takes at most three values, as under sum coding.
+
+def factors_among(columns: Floats) -> list[tuple[slice, Ints]]:
+    """Return the runs of columns that code a factor of three levels or more, and each row's level.
+
+    With the constant, m columns span the dummies of a factor just when their rows take m + 1
+    patterns. That holds in every coding, and for dummies that were made by hand.
     """
-    n, k = columns.shape
-    last_marked, first, marks = np.full(n, -1), np.zeros(k, np.intp), []
-    for j, column in enumerate(columns.T):
-        marks.append(np.flatnonzero(column == column.max()))
-        between = column[(column > column.min()) & (column < column.max())]
-        is_dummy = np.all(between == between[:1])
-        clash = last_marked[marks[j]].max() if is_dummy else j
-        first[j], last_marked[marks[j]] = max(first[j - 1] if j else 0, clash + 1), j
-    found, lengths = [], np.arange(1, k + 1) - first
-    # The longest run first, since a neighbouring column may fit either of two by chance.
-    while lengths.max(initial=0) >= 2:
-        stop = int(lengths.argmax()) + 1
-        start, codes = stop - lengths[stop - 1], np.zeros(n, np.intp)
-        for level, rows in enumerate(marks[start:stop], 1):
-            codes[rows] = level
-        found.append((slice(start, stop), codes))
-        lengths[start:] = np.minimum(lengths[start:], np.arange(start + 1, k + 1) - stop)
-    return found
+    k, codes = columns.shape[1], list["Ints | None"]()
+    for column in columns.T:
+        is_discrete = len(np.unique(column[: 4 * k + 8])) <= k + 1
+        values = np.unique(column) if is_discrete else column
+        codes.append(np.searchsorted(values, column) if len(values) <= k + 1 else None)
+    # A neighbouring column may fit a factor's first or last dummies by chance, so the search runs
+    # both ways, and the longest runs prevail.
+    runs = list(_saturated_runs(codes))
+    runs += [(k - stop, k - start, levels) for start, stop, levels in _saturated_runs(codes[::-1])]
+    factors, taken = [], np.zeros(k, dtype=bool)
+    for start, stop, levels in sorted(runs, key=lambda run: run[0] - run[1]):
+        if not taken[start:stop].any():
+            factors.append((slice(start, stop), levels))
+            taken[start:stop] = True
+    return factors
 
 
 def cohesion(levels: Ints, sample: Sample) -> float:
@@ -82,8 +102,8 @@ def lone_coefficients(columns: Floats, dimensions: tuple[Units, ...]) -> Mask:
     leverage, lone = 1 / n + np.einsum("ik,ik->i", basis, basis), np.zeros(k, dtype=bool)
     for units in dimensions:
         for unit in np.flatnonzero(np.bincount(units.codes, leverage) > SINGULAR):
-            own = np.insert(basis[units.codes == unit], k, n**-0.5, axis=1)
-            _, singular, directions = np.linalg.svd(own, full_matrices=False)
+            block = np.insert(basis[units.codes == unit], k, n**-0.5, axis=1)
+            _, singular, directions = np.linalg.svd(block, full_matrices=False)
             change = np.abs(directions[singular**2 > SINGULAR, :k] @ to_coefficients.T)
             lone |= np.any(change > 1e-3 * change.max(axis=1, keepdims=True), axis=0)
     return lone

@@ -1,140 +1,157 @@
-"""Covariances across evaluation points, as inner products of scores."""
+"""From the rows' scores to variances and covariances, for every kind of estimate.
+
+A row's *score* is its weight in an estimate times its adjusted residual. Scores are added up
+within units, such as clusters, and a covariance is the inner product of those totals.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
+import scipy
 
 from lpinf._progress import progress
 from lpinf._types import Floats, Ints
 from lpinf.covariance.summation import Summation
-from lpinf.covariance.units import sum_by
-from lpinf.estimation.shared import SharedError
 from lpinf.smoothing.routes import BATCH_ATOMS
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import Span
 from lpinf.smoothing.windows import Windows, batches, dot
 
-# Scores held at once: two such blocks are the most that a covariance matrix ever needs.
+# Totals held at once: two such blocks are the most that a covariance matrix ever needs.
 BLOCK_VALUES = 2**23
 
-
-class Scores(Protocol):
-    """The scores of several estimates, summed within units."""
-
-    @property
-    def summation(self) -> Summation:
-        """The units, and the way from their inner products to covariances."""
-
-    def extent(self) -> tuple[Ints, Ints]:
-        """Return, for each point, the range of units outside which its scores are 0."""
-
-    def block(self, index: Ints, start: int, stop: int) -> list[Floats]:
-        """Return, for each part, some points' scores on a range that holds their extents."""
+# Some estimates' scores, with a column for each row of the sample. The first matrix is sparse, for
+# the rows that an estimate weighs. The second is dense, or None: it holds what every row adds
+# through something that is estimated from all of them, such as the coefficients of controls.
+RowScores = tuple["scipy.sparse.csr_matrix", "Floats | None"]
 
 
 @dataclass(frozen=True)
-class WindowScores:
-    """Scores that are computed window by window, when asked for."""
+class Scores:
+    """The scores of several estimates. They are computed when asked for, a few at a time.
 
-    sample: Sample
+    Attributes
+    ----------
+    summation
+        The units within which scores are added up.
+    sizes : (n_estimates,)
+        The number of rows that each estimate weighs.
+    of_rows
+        From the numbers of some estimates to their `RowScores`.
+    span
+        If rows are independent, the range outside which each estimate has no scores, if any.
+    combinations : (n_combinations, n_estimates), optional
+        If given, the scores are those of these linear combinations of the estimates.
+    subtracted
+        Those of another group, whose estimates are subtracted.
+    """
+
     summation: Summation
-    points: Floats
-    span: Span
-    # From a batch of windows to its rows' scores, and its loadings on the shared error.
-    compute: Callable[[Windows], tuple[Floats, Floats | None]]
-    shared: SharedError | None
+    sizes: Ints
+    of_rows: Callable[[Ints], RowScores]
+    span: Span | None = None
+    combinations: Floats | None = None
+    subtracted: Scores | None = None
 
-    def extent(self) -> tuple[Ints, Ints]:
-        """Return, for each point, the range of units outside which its scores are 0."""
-        if self.summation.by_row and self.shared is None:
-            return self.span.start, self.span.stop
-        zero = np.zeros_like(self.span.start)
-        return zero, zero + sum(part.count for part in self.summation.parts)
+    @classmethod
+    def in_windows(
+        cls,
+        sample: Sample,
+        summation: Summation,
+        points: Floats,
+        span: Span,
+        compute: Callable[[Windows], RowScores],
+        is_local: bool,
+    ) -> Scores:
+        """Return the scores of estimates at points. If `is_local`, rows outside have none."""
 
-    def block(self, index: Ints, start: int, stop: int) -> list[Floats]:
-        """Return, for each part, some points' scores on a range that holds their extents."""
-        # A shared error gives a score to every row of the sample.
-        sizes = self.span.size[index].clip(0 if self.shared is None else self.sample.n // 128)
-        places = list(batches(np.arange(len(index)), sizes, BATCH_ATOMS))
-        found = zip(*(self._totals(index[place], start, stop) for place in places), strict=True)
-        order = np.argsort(np.concatenate(places))
-        return [np.concatenate(of_part)[order] for of_part in found]
+        def of_rows(index: Ints) -> RowScores:
+            return compute(Windows.of_rows(sample, index, points[index], span[index]))
+
+        return cls(summation, span.size, of_rows, span if is_local and summation.by_row else None)
+
+    def minus(self, other: Scores) -> Scores:
+        """Return the scores of the difference from another group that shares its units."""
+        first, second = self.summation.shared_with(other.summation)
+        return replace(self, summation=first, subtracted=replace(other, summation=second))
+
+    def totals(self, index: Ints, start: int, stop: int) -> list[Floats]:
+        """Add up some estimates' scores within units.
+
+        Returns
+        -------
+        list of (len(index), n_units)
+            One for each part of the summation. With a `span`, the units are rows `start` to `stop`.
+        """
+        if self.combinations is None:
+            totals = self._totals(index, start, stop)
+        else:
+            every = self._totals(np.arange(len(self.sizes)), start, stop)
+            totals = [self.combinations[index] @ part for part in every]
+        if self.subtracted is None:
+            return totals
+        others = self.subtracted.totals(index, start, stop)
+        return [first - second for first, second in zip(totals, others, strict=True)]
 
     def _totals(self, index: Ints, start: int, stop: int) -> list[Floats]:
-        windows = Windows.of_rows(self.sample, index, self.points[index], self.span[index])
-        (scores, loading), parts = self.compute(windows), self.summation.parts
-        if self.shared is not None and loading is not None:
-            of_rows = sum_by(windows.rows, scores, self.sample.n) - self.shared.of_rows(loading)
-            return [part.total(of_rows) for part in parts]
-        if self.summation.by_row:
-            return [sum_by(windows.rows - start, scores, stop - start)]
-        return [part.total(scores, windows.rows) for part in parts]
+        def of_batch(some: Ints) -> list[Floats]:
+            sparse, dense = self.of_rows(some)
+            if self.span is not None:
+                return [sparse[:, start:stop].toarray()]
+            if dense is None:
+                return [part.total(sparse) for part in self.summation.parts]
+            dense += sparse.toarray()
+            return [part.total(dense) for part in self.summation.parts]
 
+        n_rows = len(self.summation.parts[0].codes)
+        sizes = self.sizes[index].clip(n_rows // 128 * (self.span is None))
+        places = list(batches(np.arange(len(index)), sizes, BATCH_ATOMS))
+        by_part = zip(*(of_batch(index[place]) for place in places), strict=True)
+        order = np.argsort(np.concatenate(places))
+        return [np.concatenate(part)[order] for part in by_part]
 
-class ScoreDifference:
-    """The scores of a difference between two groups whose units overlap."""
+    def _blocks(self, index: Ints) -> list[tuple[Ints, int, int]]:
+        """Split estimates into sets whose totals fit in memory, each with its range of units."""
+        starts = np.zeros_like(index) if self.span is None else self.span.start[index]
+        n_units = sum(part.count for part in self.summation.parts)
+        stops = starts + n_units if self.span is None else self.span.stop[index]
+        blocks: list[tuple[list[int], int, int]] = []
+        for k in np.argsort(starts, kind="stable"):
+            members, start, stop = blocks[-1] if blocks else ([], 0, 0)
+            stop = max(stop, int(stops[k]))
+            if members and (len(members) + 1) * (stop - start) <= BLOCK_VALUES:
+                members.append(index[k])
+                blocks[-1] = members, start, stop
+            else:
+                blocks.append(([index[k]], int(starts[k]), int(stops[k])))
+        return [(np.array(members), start, stop) for members, start, stop in blocks]
 
-    def __init__(self, first: Scores, second: Scores) -> None:
-        assert isinstance(first, WindowScores)
-        assert isinstance(second, WindowScores)
-        self.summation, other = first.summation.shared_with(second.summation)
-        self._first = replace(first, summation=self.summation)
-        self._second = replace(second, summation=other)
+    def squares(self, index: Ints) -> Floats:
+        """Return the sums of squared totals, of shape (parts of the summation, len(index))."""
+        squares = np.empty((len(self.summation.parts), index.max(initial=0) + 1))
+        blocks = self._blocks(index)
+        for members, start, stop in progress(blocks, len(blocks), "Standard errors"):
+            squares[:, members] = [dot(part, part) for part in self.totals(members, start, stop)]
+        return squares[:, index]
 
-    def extent(self) -> tuple[Ints, Ints]:
-        """Return all units, for each point."""
-        return self._first.extent()
-
-    def block(self, index: Ints, start: int, stop: int) -> list[Floats]:
-        """Return, for each part, some points' scores on all units."""
-        blocks = (scores.block(index, start, stop) for scores in (self._first, self._second))
-        return [first - second for first, second in zip(*blocks, strict=True)]
-
-
-def _runs(scores: Scores, index: Ints) -> list[tuple[Ints, int, int]]:
-    """Split the points into runs whose scores fit in one block."""
-    starts, stops = scores.extent()
-    runs: list[tuple[list[int], int, int]] = []
-    for point in index[np.argsort(starts[index], kind="stable")]:
-        if runs:
-            members, start, stop = runs[-1]
-            stop = max(stop, int(stops[point]))
-            if (len(members) + 1) * (stop - start) <= BLOCK_VALUES:
-                members.append(point)
-                runs[-1] = members, start, stop
-                continue
-        runs.append(([point], int(starts[point]), int(stops[point])))
-    return [(np.array(members), start, stop) for members, start, stop in runs]
-
-
-def score_variances(scores: Scores, index: Ints, n_points: int) -> Floats:
-    """Return the variances at the indexed points, and NaN elsewhere."""
-    variances = np.full(n_points, np.nan)
-    for members, start, stop in _runs(scores, index):
-        squares = np.array([dot(part, part) for part in scores.block(members, start, stop)])
-        variances[members] = scores.summation.variance(squares)
-    return variances
-
-
-def score_covariance(scores: Scores, variances: Floats) -> Floats:
-    """Return the covariance matrix, which is NaN or 0 wherever a variance is."""
-    matrices = np.array([np.outer(variances * 0, variances * 0)] * len(scores.summation.parts))
-    runs = _runs(scores, np.flatnonzero(variances > 0))
-    for place, (members, start, stop) in progress(enumerate(runs), len(runs), "Covariances"):
-        block = scores.block(members, start, stop)
-        for matrix, part in zip(matrices, block, strict=True):
-            matrix[np.ix_(members, members)] = part @ part.T
-        for others, begin, end in runs[place + 1 :]:
-            if begin >= stop:
-                break
-            later = scores.block(others, begin, end)
-            for matrix, part, other in zip(matrices, block, later, strict=True):
-                common = min(part.shape[1] - (begin - start), other.shape[1])
-                product = part[:, begin - start :][:, :common] @ other[:, :common].T
-                matrix[np.ix_(members, others)] = product
-                matrix[np.ix_(others, members)] = product.T
-    return scores.summation.covariance(matrices)
+    def covariance(self, variances: Floats) -> Floats:
+        """Return the covariance matrix, which is NaN or 0 wherever one of the `variances` is."""
+        matrices = np.array([np.outer(variances * 0, variances * 0)] * len(self.summation.parts))
+        blocks = self._blocks(np.flatnonzero(variances > 0))
+        for k, (members, start, stop) in progress(enumerate(blocks), len(blocks), "Covariances"):
+            totals = self.totals(members, start, stop)
+            for matrix, part in zip(matrices, totals, strict=True):
+                matrix[np.ix_(members, members)] = part @ part.T
+            for others, begin, end in blocks[k + 1 :]:
+                if begin >= stop:
+                    break
+                later = self.totals(others, begin, end)
+                for matrix, part, other in zip(matrices, totals, later, strict=True):
+                    common = min(part.shape[1] - (begin - start), other.shape[1])
+                    product = part[:, begin - start :][:, :common] @ other[:, :common].T
+                    matrix[np.ix_(members, others)] = product
+                    matrix[np.ix_(others, members)] = product.T
+        return self.summation.covariance(matrices)

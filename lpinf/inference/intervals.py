@@ -10,8 +10,8 @@ import scipy
 from lpinf._types import Floats
 from lpinf.coverage import tuning
 from lpinf.coverage.expansion import Studentization
-from lpinf.estimation.controls import Controls
-from lpinf.estimation.estimates import Estimates
+from lpinf.estimation.estimates import LinearEstimate
+from lpinf.estimation.linear_part import LinearPart
 
 
 def critical_value(tail: float, dof: Floats | None) -> Floats | float:
@@ -42,19 +42,21 @@ class Intervals:
     dof: Floats | None
 
     @classmethod
-    def of(cls, estimates: Estimates, centering: str, use_t: bool) -> Intervals:
-        """Return the intervals of one centering."""
-        se, dof = (
-            np.sqrt(estimates.variance[centering]),
-            estimates.dof(centering) if use_t else None,
-        )
-        return cls(estimates.value[centering], se, dof)
+    def of(cls, estimate: LinearEstimate, use_t: bool) -> Intervals:
+        """Return the intervals of any linear estimate."""
+        return cls(estimate.value, np.sqrt(estimate.variance), estimate.dof() if use_t else None)
 
     @staticmethod
-    def of_controls(controls: Controls, use_t: bool) -> Intervals:
+    def shrunk(estimate: LinearEstimate) -> Intervals:
+        """Return Student's intervals, from the variances shrunk towards the noise model's."""
+        variance, dof = estimate.shrunk_variance()
+        return Intervals(estimate.value, np.sqrt(variance), dof)
+
+    @staticmethod
+    def of_controls(part: LinearPart, use_t: bool) -> Intervals:
         """Return the intervals of the controls' coefficients."""
-        se = np.sqrt(np.diag(controls.covariance))
-        return Intervals(controls.gamma, se, np.full(len(se), controls.dof) if use_t else None)
+        se = np.sqrt(np.diag(part.covariance))
+        return Intervals(part.gamma, se, np.full(len(se), part.dof) if use_t else None)
 
     @property
     def most_skewness(self) -> float:
@@ -70,14 +72,9 @@ class Intervals:
         with np.errstate(divide="ignore", invalid="ignore"):
             return (self.value - null) / self.se
 
-    def combine(self, matrix: Floats, covariance: Floats) -> tuple[Intervals, Floats]:
-        """Return the intervals of matrix @ estimates, and the covariance for their joint test.
-
-        `covariance` is that of the combinations. Each has the fewest dof among its points.
-        """
-        dof = None if self.dof is None else np.where(matrix != 0, self.dof, np.inf).min(axis=1)
-        value = matrix @ np.nan_to_num(self.value)
-        return Intervals(value, np.sqrt(np.diag(covariance)), dof), covariance
+    def joint_covariance(self, estimate: LinearEstimate) -> Floats:
+        """Return the covariance matrix for a Wald test of the estimate behind these intervals."""
+        return estimate.covariance
 
     def columns(self) -> dict[str, Floats]:
         """Return what tables should show beside the standard error."""

@@ -12,7 +12,7 @@ from lpinf.bandwidth.selectors import resolve_selector, wants_all
 from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
 from lpinf.estimation.checks import copies_hide_noise, decisive_outliers
-from lpinf.estimation.estimator import Estimator, SampleEstimates
+from lpinf.estimation.estimator import Estimator
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Description, Fit
 from lpinf.report.notes import selection_notes, warn
@@ -64,14 +64,14 @@ class Model(ABC):
         checked = options.settings(self.smoother, self.centering, self.data, selector, n_points)
         return replace(self.describe(*checked), has_default_points=options.eval is None), selector
 
-    def fit(self, options: FitOptions, points: Floats | None = None) -> Fit[SampleEstimates]:
+    def fit(self, options: FitOptions, points: Floats | None = None) -> Fit:
         """Select the bandwidths and estimate. The caller raises the warnings."""
         points = self.points(options, [self.data.sample]) if points is None else points
         about, selector = self.prepare(options, len(points))
         estimator = self.estimator(about.settings)
         estimates = estimator.estimate(points, estimator.bandwidths(selector, points))
         outliers = decisive_outliers(estimator, selector)
-        about = replace(about, has_copies=copies_hide_noise(estimates), outliers=outliers)
+        about = replace(about, has_copies=copies_hide_noise(estimates["rbc"]), outliers=outliers)
         return Fit(about, estimates, self.centering, self.public())
 
     def report(self, options: FitOptions) -> BandwidthReport:

@@ -11,12 +11,12 @@ import numpy as np
 from lpinf._progress import run_tasks
 from lpinf._types import Floats
 from lpinf.data.dataset import Dataset
-from lpinf.estimation.estimator import SampleEstimates
 from lpinf.models.base import Model
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Fit
+from lpinf.report.fit_notes import fit_warnings, of_groups
 from lpinf.report.formatting import rough_labels
-from lpinf.report.notes import EstimationWarning, Note, fit_notes, merge_notes, warn
+from lpinf.report.notes import EstimationWarning, Note, warn
 from lpinf.results.groups import GroupedResults
 from lpinf.results.predicting import SampleResults
 from lpinf.smoothing.centering import Smoother
@@ -42,11 +42,11 @@ def results_of(
         if executor is not None:
             raise ValueError("executor runs the groups of by=, which was not given. Leave it out.")
         fit = model.fit(options)
-        warn(fit_notes(fit))
+        warn(fit_warnings(fit))
         return kind(fit)
     fits, left_out = _fit_groups(model, options, executor)
     notes = _group_notes(model.data, left_out)
-    warn(notes + merge_notes((str(fit.about.label), fit_notes(fit)) for fit in fits.values()))
+    warn(notes + of_groups(list(fits.values()), fit_warnings))
     return GroupedResults(fits, kind, ", ".join(by), model.data.n_dropped, left_out, notes)
 
 
@@ -78,7 +78,7 @@ def _reach(group: Sample, whole: Sample) -> tuple[float, float]:
 
 def _fit_groups(
     model: Model, options: FitOptions, executor: Executor | None
-) -> tuple[dict[Any, Fit[SampleEstimates]], dict[Any, str]]:
+) -> tuple[dict[Any, Fit], dict[Any, str]]:
     """Return the fits of the groups that can be fitted, and why each of the others cannot."""
     groups, by = model.data.groups, model.data.names.by
     whole = model.data.sample
@@ -112,7 +112,7 @@ def _fit_groups(
 
 def _fit_group(
     task: tuple[type[Model], Dataset, Smoother, str, FitOptions, Floats, str],
-) -> Fit[SampleEstimates] | str:
+) -> Fit | str:
     model, data, smoother, centering, options, points, label = task
     try:
         fit = model(data, smoother, centering).fit(options, points)

@@ -17,17 +17,17 @@ from lpinf.data.axis import PERIODS, period_name
 from lpinf.data.dataset import Dataset
 from lpinf.data.reading import RowOptions, check_spread, read_arrays, read_formula
 from lpinf.data.terms import caller_namespace
-from lpinf.estimation.controls import fit_controls
 from lpinf.estimation.curve import Curve
-from lpinf.estimation.estimator import SampleEstimates
+from lpinf.estimation.linear_part import LinearPart
 from lpinf.models.base import Model
 from lpinf.models.grid import quantile_grid
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Description, Fit
-from lpinf.report.notes import fit_notes, warn
+from lpinf.report.fit_notes import fit_warnings
+from lpinf.report.notes import warn
 from lpinf.results.regression import LocalPolyResults
 from lpinf.smoothing.centering import Smoother
-from lpinf.smoothing.kernels import Kernel, resolve_kernel
+from lpinf.smoothing.kernels import UNIFORM, Kernel, is_like, resolve_kernel
 from lpinf.smoothing.sample import Sample
 
 L = TypeVar("L", bound="LocalPoly")
@@ -87,21 +87,37 @@ class Regression(Model):
             return np.linspace(low, high, count)
         return quantile_grid(whole, low, high, count, self.data.axis)
 
-    def fit(self, options: FitOptions, points: Floats | None = None) -> Fit[SampleEstimates]:
+    def fit(self, options: FitOptions, points: Floats | None = None) -> Fit:
         """Select the bandwidths and estimate, unless a control has a slope of its own."""
         if self.smoother.deriv:
             self.data.design.check_slopes()
-        return super().fit(options, points)
+        fit = super().fit(options, points)
+        h, settings = fit.part.widths.h, fit.about.settings
+        is_global = settings.h is not None and h.min() >= self.data.sample.range
+        if not (is_global and self.data.has_linear_part and is_like(self.smoother.kernel, UNIFORM)):
+            return fit
+        # Every row has the same weight, so the conventional fit is least squares of degree p.
+        least_squares = self.estimator(settings, corrects_bias=False)
+        us = least_squares.estimate(fit.points, fit.part.widths)["us"]
+        return replace(fit, estimates={**fit.estimates, "us": us})
 
-    def estimator(self, settings: Settings) -> Curve:
-        """Return the curve of y net of any controls."""
-        data = self.data
+    def estimator(self, settings: Settings, corrects_bias: bool = True) -> Curve:
+        """Return the curve of y net of any linear part."""
+        data, names = self.data, self.data.names
         if not data.has_linear_part:
             return Curve(data.sample, settings)
-        net, controls = fit_controls(
-            data.sample, settings, data.columns, data.effects, data.names.controls, data.names.x
+        optional = np.array([":" in name for name in names.controls], dtype=bool)
+        part = LinearPart(
+            data.sample,
+            settings,
+            data.columns,
+            data.effects,
+            optional,
+            names.controls,
+            names.x,
+            corrects_bias,
         )
-        return Curve(net, settings, controls)
+        return Curve(part.net, settings, part)
 
     def describe(self, settings: Settings, remarks: list[str]) -> Description:
         """Return the words for the curve or its derivative."""
@@ -237,7 +253,7 @@ class LocalPoly:
             interval=interval,
         )
         fit = replace(self._model.fit(options), model=self)
-        warn(fit_notes(fit))
+        warn(fit_warnings(fit))
         return LocalPolyResults(fit)
 
     def __repr__(self) -> str:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
 
 from lpinf._types import Floats, Mask
-from lpinf.estimation.estimates import Estimates
-from lpinf.estimation.estimator import SampleEstimates
 from lpinf.inference.joint import band_limits
 from lpinf.plots import backdrop
 from lpinf.plots.body import THIN_FOR_CURVES, THIN_FOR_DENSITIES, Body, body_of, dense_points
@@ -29,11 +26,11 @@ _FEWEST_FOR_A_LINE = 6
 _TOO_LONG = 3.0
 
 
-def _is_density(fit: Fit[Estimates]) -> bool:
+def _is_density(fit: Fit) -> bool:
     return not len(fit.about.data.sample.y)
 
 
-def _common_body(fit: Fit[Estimates], whole: bool) -> Body:
+def _common_body(fit: Fit, whole: bool) -> Body:
     """Return where all of a fit's samples have data; if nowhere, the place where they meet."""
     samples = [data.sample for data in fit.about.datasets]
     if whole:
@@ -47,7 +44,7 @@ def _common_body(fit: Fit[Estimates], whole: bool) -> Body:
     return Body(low, high, np.zeros((0, 2)) if _is_density(fit) else every.clip(low, high))
 
 
-def _note_what_is_left_out(canvas: Canvas, fit: Fit[Estimates], body: Body) -> None:
+def _note_what_is_left_out(canvas: Canvas, fit: Fit, body: Body) -> None:
     name, (low, high) = plain_name(canvas.data.names.x), rough_labels(canvas.data, np.r_[body[:2]])
     if body.low == body.high:
         canvas.drawn.notes.append(f"The groups share no range of {name}, and meet at {low}.")
@@ -63,16 +60,16 @@ def _note_what_is_left_out(canvas: Canvas, fit: Fit[Estimates], body: Body) -> N
         canvas.drawn.notes.append("No data from {} to {}.".format(*rough_labels(canvas.data, gap)))
 
 
-def _shown(canvas: Canvas, fit: Fit[Estimates], whole: bool) -> tuple[Fit[Estimates], Mask]:
+def _shown(canvas: Canvas, fit: Fit, whole: bool) -> tuple[Fit, Mask]:
     """Return the estimates to draw, and which of them are drawn."""
-    about, points = fit.about, fit.estimates.points
+    about, points = fit.about, fit.points
     if about.has_default_points:
         body = _common_body(fit, whole)
         _note_what_is_left_out(canvas, fit, body)
         samples = [data.sample for data in about.datasets]
         dense = dense_points(samples, body) if body.low < body.high else np.array([body.low])
         try:
-            return replace(fit, estimates=fit.estimates.at(dense)), body.holds(dense)
+            return fit.at(dense), body.holds(dense)
         except ValueError:
             # Bandwidths that were given point by point exist for no others.
             return fit, body.holds(points)
@@ -87,12 +84,12 @@ def _shown(canvas: Canvas, fit: Fit[Estimates], whole: bool) -> tuple[Fit[Estima
     return fit, inside | ~inside.any()
 
 
-def _within_data(fit: Fit[Estimates]) -> Mask:
+def _within_data(fit: Fit) -> Mask:
     reaches = np.array([data.reach or data.sample.x[[0, -1]] for data in fit.about.datasets])
-    return Body(reaches[:, 0].max(), reaches[:, 1].min()).holds(fit.estimates.points)
+    return Body(reaches[:, 0].max(), reaches[:, 1].min()).holds(fit.points)
 
 
-def _doubts(fit: Fit[Estimates], alpha: float) -> tuple[Mask, bool]:
+def _doubts(fit: Fit, alpha: float) -> tuple[Mask, bool]:
     """Return the points that the summary marks, and whether it has a word on the rest too."""
     diagnosis = fit.diagnose(alpha)
     marks = np.array(verdict_notes(fit, diagnosis)[0])
@@ -107,7 +104,7 @@ def _doubts(fit: Fit[Estimates], alpha: float) -> tuple[Mask, bool]:
     return marked, bool(np.any(unsure & (marks == "")))
 
 
-def _extent(fit: Fit[Estimates], points: Floats, values: Floats, limits: Floats) -> Floats:
+def _extent(fit: Fit, points: Floats, values: Floats, limits: Floats) -> Floats:
     """Return the range of y that holds the curve, and the intervals of a usual length."""
     known, length = ~np.isnan(values), np.ptp(limits, axis=1)
     if not np.isfinite(length).any():
@@ -185,11 +182,9 @@ def _draw_dots(
         artist.set_transform(offset_copy(axes.transData, canvas.figure, 0.04 * (turn % 4)))
 
 
-def _draw_data(
-    canvas: Canvas, fit: Fit[Estimates], ends: Floats, height: float, color: str
-) -> None:
-    about, found, turn = fit.about, fit.estimates, canvas.turn - 1
-    if not isinstance(found, SampleEstimates):
+def _draw_data(canvas: Canvas, fit: Fit, ends: Floats, height: float, color: str) -> None:
+    about, found, turn = fit.about, fit.part, canvas.turn - 1
+    if fit.groups:
         for data, label, own in zip(about.datasets, about.parts, COLORS[1:], strict=False):
             backdrop.strip(canvas, data.sample, ends, own, as_text(label))
     elif _is_density(fit):
@@ -197,12 +192,12 @@ def _draw_data(
     elif about.settings.smoother.deriv:
         backdrop.strip(canvas, about.data.sample, ends, color, "")
     else:
-        suffix = "" if found.estimator.controls is None else ", net of controls"
+        suffix = "" if found.estimator.linear_part is None else ", net of controls"
         style = {"color": color, "marker": MARKERS[turn % len(MARKERS)], "zorder": 1}
         backdrop.scatter(canvas, found.estimator.sample, ends, height, suffix, **style)
 
 
-def _data_ends(fit: Fit[Estimates], points: Floats) -> Floats:
+def _data_ends(fit: Fit, points: Floats) -> Floats:
     """Return the range of x in which the data are drawn."""
     if np.ptp(points) == 0:
         bodies = np.array(
@@ -214,7 +209,7 @@ def _data_ends(fit: Fit[Estimates], points: Floats) -> Floats:
 
 
 def draw_fit(
-    fit: Fit[Estimates],
+    fit: Fit,
     ax: Axes | None,
     alpha: float,
     band: bool,
@@ -233,8 +228,8 @@ def draw_fit(
         if band
         else intervals.limits(alpha / 2)
     )
-    order = np.argsort(fit.estimates.points)
-    points, blank = fit.estimates.points[order], np.where(drawn[order], 0, np.nan)
+    order = np.argsort(fit.points)
+    points, blank = fit.points[order], np.where(drawn[order], 0, np.nan)
     values, limits = intervals.value[order] + blank, limits[order] + blank[:, None]
 
     name = about.label if label is None else label
@@ -245,7 +240,7 @@ def draw_fit(
     kind = f"{100 * (1 - alpha):g}% " + ("simultaneous band" if band else "pointwise interval")
     if may_be_short:
         canvas.drawn.notes.append("Most intervals may be somewhat short.")
-    low, high = fit.estimates.bounds
+    low, high = fit.estimate.bounds
     if about.settings.interval == "calibrated" and np.any((values < low) | (values > high)):
         canvas.drawn.notes.append("Intervals keep to the possible values; the curve need not.")
     is_line, before = len(points) >= _FEWEST_FOR_A_LINE, canvas.y_range

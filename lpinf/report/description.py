@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any
+
+import numpy as np
 
 from lpinf._checks import MAX_COVARIANCE_POINTS
-from lpinf._types import Floats
+from lpinf._types import Floats, Ints
 from lpinf.bandwidth.settings import Settings
 from lpinf.data.dataset import Dataset
 from lpinf.estimation.checks import Outliers
-from lpinf.estimation.estimates import Estimates
+from lpinf.estimation.difference import Difference
+from lpinf.estimation.estimates import LinearEstimate
+from lpinf.estimation.estimator import PointEstimate
+from lpinf.estimation.linear_part import Covariates
 from lpinf.inference.calibrated import RULES
 from lpinf.inference.intervals import Intervals
 from lpinf.inference.verdicts import Diagnosis, diagnose
 
 Facts = list[tuple[str, str]]
-E = TypeVar("E", bound=Estimates, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -61,36 +66,95 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Fit(Generic[E]):
-    """Estimates of one centering: what a results object holds, and tables and plots show."""
+class Fit:
+    """Estimates at some points: what a results object holds, and tables and plots show."""
 
     about: Description
-    estimates: E
+    # By centering, of which the next attribute names the one that is reported.
+    estimates: Mapping[str, LinearEstimate]
     centering: str
     # What users get as ``res.model``.
     model: Any
+    # For a difference, the fits of its two groups.
+    groups: tuple[Fit, ...] = ()
+
+    def minus(self, other: Fit) -> Fit:
+        """Return the difference from another group's fit at the same points."""
+        first, second = self.about, other.about
+        about = replace(
+            first,
+            quantity=f"Difference: {first.quantity}",
+            datasets=(first.data, second.data),
+            label=f"{first.label} minus {second.label}",
+            parts=(str(first.label), str(second.label)),
+        )
+        estimates = {k: Difference.of(one, other.estimates[k]) for k, one in self.estimates.items()}
+        return Fit(about, estimates, self.centering, self.model, (self, other))
+
+    def with_centering(self, centering: str) -> Fit:
+        """Return the same fit, with another centering reported."""
+        groups = tuple(group.with_centering(centering) for group in self.groups)
+        return replace(self, centering=centering, groups=groups)
+
+    def at(self, points: Floats, covariates: Covariates | None = None) -> Fit:
+        """Return the fit at other points, under the same rule for the bandwidths."""
+        if self.groups:
+            first, second = (group.at(points) for group in self.groups)
+            return replace(first.minus(second), about=self.about)
+        widths = self.part.widths_at(points)
+        return replace(self, estimates=self.part.estimator.estimate(points, widths, covariates))
+
+    @property
+    def estimate(self) -> LinearEstimate:
+        """The estimate that is reported."""
+        return self.estimates[self.centering]
+
+    @property
+    def parts(self) -> list[PointEstimate]:
+        """That estimate or, for a difference, each group's."""
+        estimate = self.estimate
+        each = [estimate.first, estimate.second] if isinstance(estimate, Difference) else [estimate]
+        return [part for part in each if isinstance(part, PointEstimate)]
+
+    @property
+    def part(self) -> PointEstimate:
+        """The first of the `parts`, which outside a difference is the only one."""
+        return self.parts[0]
+
+    @property
+    def points(self) -> Floats:
+        """The evaluation points."""
+        return self.part.points
+
+    @property
+    def size(self) -> Ints:
+        """The number of rows in each point's windows."""
+        size: Ints = np.sum([part.size for part in self.parts], axis=0)
+        return size
 
     @property
     def selector(self) -> str:
         """The name of the bandwidth selector."""
-        return self.estimates.bandwidths[0].name
+        return self.part.widths.name
+
+    def rule(self, estimate: LinearEstimate) -> Intervals:
+        """Return the intervals of any estimate under the call's interval rule."""
+        return RULES[self.about.settings.interval].of(estimate, self.about.settings.use_t)
 
     @cached_property
     def intervals(self) -> Intervals:
-        """The estimates under the call's interval rule."""
-        settings = self.about.settings
-        return RULES[settings.interval].of(self.estimates, self.centering, settings.use_t)
+        """The intervals of the estimate that is reported."""
+        return self.rule(self.estimate)
 
     def covariance(self) -> Floats:
         """Return the covariance matrix, unless it would be too large."""
-        count = len(self.estimates.points)
-        if count > MAX_COVARIANCE_POINTS:
+        if len(self.points) > MAX_COVARIANCE_POINTS:
             raise ValueError(
-                f"A covariance matrix of {count:,} points is above the limit of "
+                f"A covariance matrix of {len(self.points):,} points is above the limit of "
                 f"{MAX_COVARIANCE_POINTS:,}. Evaluate at fewer points."
             )
-        return self.estimates.covariance(self.centering)
+        return self.estimate.covariance
 
     def diagnose(self, alpha: float) -> Diagnosis:
         """Return the predicted coverage of the intervals, and the verdicts."""
-        return diagnose(self.estimates, self.centering, self.intervals, alpha)
+        return diagnose(self.estimate, self.parts, self.intervals, alpha)

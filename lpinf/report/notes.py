@@ -6,17 +6,15 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lpinf._causes import Cause, Flags, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.selectors import Bandwidths
-from lpinf.covariance.serial import choose_filter, clear_correlation, correlation_in_other_order
 from lpinf.data.axis import Axis
-from lpinf.estimation.estimator import SampleEstimates
-from lpinf.report.description import Description, Fit
+from lpinf.report.description import Description
 from lpinf.report.formatting import name_points
 
 
@@ -46,11 +44,15 @@ class MassPointsWarning(LpinfWarning):
 
 @dataclass(frozen=True)
 class Note:
-    """A sentence for the reader; it is a warning too if it has a category."""
+    """A sentence for the reader; it is a warning too if it has a category.
+
+    A serious note is a reason to doubt a number, and goes wherever that number is printed.
+    """
 
     key: str
     text: str
     category: type[LpinfWarning] | None = None
+    is_serious: bool = False
 
 
 _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
@@ -117,6 +119,11 @@ _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
         "cluster, whose error the residuals cannot show. For the mean effect, leave that column "
         "out of the new rows.",
     ),
+    Cause.MANY_LAGS: (
+        EstimationWarning,
+        "The window at {where} has too few values of {x} for the lags of HAC, so the standard "
+        "error is far too small. Widen h, or take fewer lags.",
+    ),
     Cause.DENSITY_BOUNDARY: (
         None,
         "The window reaches past the data at {where}. If {x} has a hard limit there, the density "
@@ -133,6 +140,7 @@ _SENTENCES: dict[Cause, tuple[type[LpinfWarning] | None, str]] = {
         "no density.",
     ),
 }
+_SERIOUS = (EstimationWarning, ExtrapolationWarning)
 _MASS_POINT_CLAUSES = {
     Cause.FEW_DISTINCT: "the window at h has fewer than {needed} distinct values at {where}",
     Cause.SPIKE: "a spike makes the IQR 0, so the pilot bandwidth uses the standard deviation",
@@ -166,7 +174,7 @@ def flag_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
         return template.format(where=name_points(data.axis, points, flags[cause]), **facts)
 
     notes = [
-        Note(cause.name, fill(template, cause), category)
+        Note(cause.name, fill(template, cause), category, category in _SERIOUS)
         for cause, (category, template) in _SENTENCES.items()
         if cause in flags
     ]
@@ -203,127 +211,24 @@ def call_notes(flags: Flags, points: Floats, about: Description) -> list[Note]:
     return notes + _outlier_notes(about) + flag_notes(flags, points, about)
 
 
-def fit_notes(fit: Fit[SampleEstimates]) -> list[Note]:
-    """Return the notes of the call that made a fit."""
-    found = fit.estimates
-    notes = call_notes(found.flags, found.points, fit.about)
-    return notes + _lone_notes(found, fit.about) + _copy_notes(fit.about) + _order_notes(fit)
-
-
-def _order_notes(fit: Fit[SampleEstimates]) -> list[Note]:
-    """Warn where HAC seems to be meant for an order of time that x does not have."""
-    data = fit.about.data
-    if not fit.about.settings.covariance.serial or data.axis.is_time:
-        return []
-    found = correlation_in_other_order(fit.estimates.estimator.sample, data.positions)
-    if found is None:
-        return []
-    text = (
-        f"HAC allows for correlation along {data.names.x} alone, but the residuals are correlated "
-        f"in the order of the rows ({found:.2f}), which is another. If that is time, cluster by "
-        "blocks of time, such as years."
-    )
-    return [Note("ORDER", text, EstimationWarning)]
-
-
-def _lone_notes(found: SampleEstimates, about: Description) -> list[Note]:
-    """Name the controls that have no standard error."""
-    controls = found.estimator.controls
-    if controls is None or not controls.lone.any():
-        return []
-    names = [repr(about.data.names.controls[k]) for k in np.flatnonzero(controls.lone)]
-    listed = ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
-    unit = "row" if controls.few.summation.by_row else "cluster"
-    unit = f"value of {about.data.names.x}" if about.settings.covariance.serial else unit
-    text = (
-        f"No standard error (NaN) for the control{'s' * (len(names) > 1)} {listed}: "
-        f"{'each' if len(names) > 1 else 'it'} rests on a single {unit}, whose error the "
-        "residuals cannot show. Fixed effects that are of no interest can go in absorb=."
-    )
-    return [Note("LONE", text, EstimationWarning)]
-
-
-def _copy_notes(about: Description) -> list[Note]:
-    names = about.data.names
-    if not about.has_copies:
-        return []
-    text = (
-        f"Many rows are copies of each other in {names.x} and {names.y}. Nearest neighbours then "
-        "hide the noise, and the standard errors are too small. If each copy is an observation, "
-        "as under frequency weights, use vce='hc1'; if not, drop the copies, or use cluster=."
-    )
-    return [Note("COPIES", text, EstimationWarning)]
-
-
 def _outlier_notes(about: Description) -> list[Note]:
     """Name the far values of x that decided the selector's answer."""
-    found, axis = about.outliers, about.data.axis
-    if found is None:
+    outliers, axis = about.outliers, about.data.axis
+    if outliers is None:
         return []
-    values, count = np.unique(found.values), len(found.values)
+    values, count = np.unique(outliers.values), len(outliers.values)
     text = (
         f"{'1 row lies' if count == 1 else f'{count:,} rows lie'} far from the rest, at "
         f"{_name_values(axis, values)}, and widen{'s' * (count == 1)} the bandwidth from "
-        f"{found.h_without:.3g} to {found.h:.3g}. If that is an error or a code for missing, "
+        f"{outliers.h_without:.3g} to {outliers.h:.3g}. If that is an error or a code for missing, "
         f"leave it out with subset=; if not, transform {axis.name}."
     )
     return [Note("OUTLIERS", text, BandwidthWarning)]
 
 
-def effect_notes(fit: Fit[SampleEstimates]) -> list[Note]:
-    """Say what the level means under fixed effects, and what of them the data cannot tell."""
-    controls, data, notes = fit.estimates.estimator.controls, fit.about.data, []
-    if controls is None:
-        return []
-    if fit.about.settings.smoother.deriv == 0 and (data.effects or controls.drawn):
-        text = "The curve is at the mean of the fixed effects. " + (
-            "Those within clusters count as sampled, so their spread is in its standard error."
-            if controls.drawn
-            else "Its standard error takes them as given."
-        )
-        notes.append(Note("EFFECTS", text))
-    for effect in data.effects:
-        if count := int(np.sum(np.bincount(effect.codes) == 1)):
-            text = (
-                f"Levels of {effect.name} with a single row: {count:,}. They are kept, but say "
-                "nothing about the curve's shape."
-            )
-            notes.append(Note(f"SINGLETONS {effect.name}", text))
-    if controls.absorbed and (count := controls.absorbed.absorber.dummies.redundant):
-        text = (
-            f"Redundant levels among the fixed effects: {count:,}, since they fall into sets that "
-            "no rows link, or lie within each other. They cost no degrees of freedom."
-        )
-        notes.append(Note("REDUNDANT", text))
-    return notes
-
-
-def serial_notes(fit: Fit[SampleEstimates]) -> list[Note]:
-    """Name a serial correlation that the standard errors ignore, or say how they allow for it."""
-    sample, covariance, x = (
-        fit.estimates.estimator.sample,
-        fit.about.settings.covariance,
-        fit.about.data.names.x,
-    )
-    if covariance.serial and covariance.lags is None:
-        correlation, lags = choose_filter(sample)
-        text = f"HAC removes an autocorrelation of {correlation:.2f}, and then takes lags={lags}."
-        return [Note("HAC", text)]
-    if covariance.serial or sample.clusters is not None or not len(sample.y):
-        return []
-    found = clear_correlation(sample)
-    if found is None:
-        return []
-    text = (
-        f"The residuals show serial correlation along {x} ({found:.2f} between neighbours), so the "
-        f"standard errors are too {'small' if found > 0 else 'large'}. Try vce='hac'."
-    )
-    return [Note("SERIAL", text)]
-
-
-def selection_notes(found: list[Bandwidths], points: Floats, about: Description) -> list[Note]:
+def selection_notes(selected: list[Bandwidths], points: Floats, about: Description) -> list[Note]:
     """Return the notes of a call that ran one selector or several."""
-    return merge_notes((one.name, call_notes(one.flags, points, about)) for one in found)
+    return merge_notes((one.name, call_notes(one.flags, points, about)) for one in selected)
 
 
 def merge_notes(labelled: Iterable[tuple[str, list[Note]]]) -> list[Note]:
@@ -331,12 +236,12 @@ def merge_notes(labelled: Iterable[tuple[str, list[Note]]]) -> list[Note]:
     parts = list(labelled)
     merged = []
     for key in dict.fromkeys(note.key for _, notes in parts for note in notes):
-        found = [(label, note) for label, notes in parts for note in notes if note.key == key]
-        text = found[0][1].text
-        if len(found) < len(parts) or any(note.text != text for _, note in found):
-            text = " ".join(f"({label}) {note.text}" for label, note in found[:3])
-            text += f" Likewise in {len(found) - 3} more." if len(found) > 3 else ""
-        merged.append(Note(key, text, found[0][1].category))
+        same = [(label, note) for label, notes in parts for note in notes if note.key == key]
+        text = same[0][1].text
+        if len(same) < len(parts) or any(note.text != text for _, note in same):
+            text = " ".join(f"({label}) {note.text}" for label, note in same[:3])
+            text += f" Likewise in {len(same) - 3} more." if len(same) > 3 else ""
+        merged.append(replace(same[0][1], text=text))
     return merged
 
 

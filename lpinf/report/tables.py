@@ -6,31 +6,29 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lpinf._checks import show
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
-from lpinf.data.axis import period_name
 from lpinf.data.dataset import Dataset
 from lpinf.data.panels import Labels
-from lpinf.estimation.estimates import Estimates
-from lpinf.estimation.estimator import SampleEstimates
 from lpinf.inference.intervals import Intervals
-from lpinf.report.description import Description, E, Facts, Fit
+from lpinf.report.description import Description, Facts, Fit
+from lpinf.report.fit_notes import CONTROLS_SHOWN, sample_notes
 from lpinf.report.formatting import format_numbers, point_labels
 from lpinf.report.layout import Grid, Layout
-from lpinf.report.notes import Note, effect_notes, fit_notes, serial_notes
+from lpinf.report.notes import Note
 from lpinf.report.verdict_notes import verdict_notes
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 XNames = str | Sequence[str] | Mapping[str, str] | None
-Rename = Callable[[Fit[Any]], Fit[Any]]
-_LONGEST_HEADER, _CONTROLS_SHOWN = 16, 20
+Rename = Callable[[Fit], Fit]
+_LONGEST_HEADER = 16
 
 
 def _text(name: str, value: object) -> str:
@@ -75,7 +73,7 @@ def _new_names(data: Dataset, xname: XNames) -> dict[str, str]:
     return dict(zip(old, given, strict=False))
 
 
-def renamed(fit: Fit[E], yname: str | None, xname: XNames) -> Fit[E]:
+def renamed(fit: Fit, yname: str | None, xname: XNames) -> Fit:
     """Return a fit under other names for y, for x and for the controls in the table."""
     about, old, new = fit.about, fit.about.data.names, _new_names(fit.about.data, xname)
     x, y = new.get(old.x, old.x), old.y if yname is None else _text("yname", yname)
@@ -91,7 +89,8 @@ def renamed(fit: Fit[E], yname: str | None, xname: XNames) -> Fit[E]:
         raise ValueError("A density has no dependent variable for yname to name; use xname.")
     variables = [*((label, y) for label, _ in response), (x_label, x)]
     about = replace(about, variables=variables, datasets=tuple(map(rename, about.datasets)))
-    return replace(fit, about=about)
+    groups = tuple(renamed(group, yname, x) for group in fit.groups)
+    return replace(fit, about=about, groups=groups)
 
 
 def data_facts(about: Description, n_dropped: int) -> Facts:
@@ -123,10 +122,10 @@ def _count_levels(groups: tuple[Labels, ...]) -> str:
     return f"{groups[0].name} ({levels.nunique():,})"
 
 
-def method_facts(fit: Fit[Estimates], alpha: float) -> Facts:
+def method_facts(fit: Fit, alpha: float) -> Facts:
     """Return the facts about the estimator and its intervals."""
     settings = fit.about.settings
-    ratios = np.array([widths.h / widths.b for widths in fit.estimates.bandwidths])
+    ratios = np.array([part.widths.h / part.widths.b for part in fit.parts])
     low, high = f"{ratios.min():.3g}", f"{ratios.max():.3g}"
     interval = "robust bias-corrected" if fit.centering == "rbc" else "conventional (US)"
     if settings.interval != "plain":
@@ -152,26 +151,26 @@ def interval_headers(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def points_table(fit: Fit[Estimates], alpha: float) -> tuple[Grid, list[Note]]:
+def points_table(fit: Fit, alpha: float) -> tuple[Grid, list[Note]]:
     """Return the table with a row for each point, and the notes on its marks."""
     about, estimates, centering = fit.about, fit.estimates, fit.centering
     limits, diagnosis = fit.intervals.limits(alpha / 2), fit.diagnose(alpha)
     marks, notes = verdict_notes(fit, diagnosis)
-    se = {key: np.sqrt(variance) for key, variance in estimates.variance.items()}
-    count = len(estimates.points)
+    se = {key: np.sqrt(estimate.variance) for key, estimate in estimates.items()}
+    count = len(fit.points)
     # Estimates and limits are formatted together, so that they show the same decimals.
-    levels = np.concatenate([estimates.value["us"], estimates.value["rbc"], *limits.T])
+    levels = np.concatenate([estimates["us"].value, estimates["rbc"].value, *limits.T])
     texts = format_numbers(
         levels, np.concatenate([se["us"], se["rbc"], se[centering], se[centering]])
     )
     us, rbc, lower, upper = (texts[k * count : (k + 1) * count] for k in range(4))
     errors = format_numbers(np.concatenate([se["us"], se["rbc"]]), digits=3)
-    columns = [(x_header(about), point_labels(about.data.axis, estimates.points))]
-    if len(estimates.bandwidths) == 1:
-        h = format_numbers(estimates.bandwidths[0].h, digits=3)
+    columns = [(x_header(about), point_labels(about.data.axis, fit.points))]
+    if len(fit.parts) == 1:
+        h = format_numbers(fit.part.widths.h, digits=3)
         columns.append(("h (days)" if about.data.axis.is_time else "h", h))
     columns += [
-        ("N", [str(size) for size in estimates.size]),
+        ("N", [str(size) for size in fit.size]),
         ("Estimate", us),
         ("Std. err.", errors[:count]),
         ("Corrected", rbc),
@@ -187,41 +186,36 @@ def points_table(fit: Fit[Estimates], alpha: float) -> tuple[Grid, list[Note]]:
 
 
 def coefficients_grid(
-    header: str, names: dict[int, str], found: Intervals, alpha: float, null: Floats | float = 0.0
+    header: str,
+    names: dict[int, str],
+    intervals: Intervals,
+    alpha: float,
+    null: Floats | float = 0.0,
 ) -> Grid:
     """Return a table with a test and an interval for each estimate that `names` has a name for."""
-    limits, t, rows = found.limits(alpha / 2), found.statistic(null), []
-    pvalues = found.pvalues(null)
+    limits, t, rows = intervals.limits(alpha / 2), intervals.statistic(null), []
+    pvalues = intervals.pvalues(null)
     for k, name in names.items():
-        coef, *ends = format_numbers(np.append(found.value[k], limits[k]), np.full(3, found.se[k]))
-        (error,) = format_numbers(found.se[k : k + 1], digits=3)
+        coef, *ends = format_numbers(
+            np.append(intervals.value[k], limits[k]), np.full(3, intervals.se[k])
+        )
+        (error,) = format_numbers(intervals.se[k : k + 1], digits=3)
         rows.append([name, coef, error, f"{t[k]:.2f}", f"{pvalues[k]:.3f}", *ends])
-    letter = "z" if found.dof is None else "t"
+    letter = "z" if intervals.dof is None else "t"
     return Grid(
         [header, "Coef.", "Std. err.", letter, f"P>|{letter}|", *interval_headers(alpha)], rows
     )
 
 
-def sample_notes(fit: Fit[SampleEstimates]) -> list[Note]:
-    """Return what a reader must know of one sample's estimates, their coverage aside."""
-    data, notes = fit.about.data, []
-    if data.names.controls:
-        hidden = len(data.names.controls) - len(data.names.plain_controls[:_CONTROLS_SHOWN])
-        more = f" {hidden:,} more coefficients are in .controls." if hidden else ""
-        notes.append(Note("CONTROLS", "The curve is at the sample mean of the controls." + more))
-    if data.axis.is_time and fit.about.settings.smoother.deriv:
-        step = fit.about.settings.smoother.step
-        other = " For another unit, use per='year' or the like." * (step == 1)
-        notes.append(Note("PER", f"Derivatives are per {period_name(step)}.{other}"))
-    return notes + effect_notes(fit) + fit_notes(fit) + serial_notes(fit)
-
-
-def sample_tables(fit: Fit[SampleEstimates], alpha: float) -> tuple[list[Grid], list[Note]]:
-    """Return the tables of one sample's points and of its controls, and all its notes."""
-    (grid, doubts), controls = points_table(fit, alpha), fit.estimates.estimator.controls
+def sample_tables(fit: Fit, alpha: float) -> tuple[list[Grid], list[Note]]:
+    """Return the tables of a fit's points and of one sample's controls, and all its notes."""
+    (grid, verdicts), part = points_table(fit, alpha), fit.part.estimator.linear_part
     grids, names = [grid], fit.about.data.names
-    if controls is not None and names.plain_controls:
-        found = Intervals.of_controls(controls, fit.about.settings.use_t)
-        plain = [(k, name) for k, name in enumerate(names.controls) if name not in names.dummies]
-        grids.append(coefficients_grid("Control", dict(plain[:_CONTROLS_SHOWN]), found, alpha))
-    return grids, sample_notes(fit) + doubts
+    if part is not None and names.plain_controls and not fit.groups:
+        intervals = Intervals.of_controls(part, fit.about.settings.use_t)
+        kept = np.flatnonzero(~part.regression.redundant).tolist()
+        plain = [(k, names.controls[k]) for k in kept if names.controls[k] not in names.dummies]
+        grids += [
+            coefficients_grid("Control", dict(plain[:CONTROLS_SHOWN]), intervals, alpha)
+        ] * bool(plain)
+    return grids, sample_notes(fit) + verdicts

@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from lpinf._types import Mask
-from lpinf.estimation.estimates import Estimates
 from lpinf.inference.verdicts import Diagnosis
 from lpinf.report.description import Fit
 from lpinf.report.formatting import name_points, rough_labels
 from lpinf.report.notes import Note
 
 _MARKS = {"ok": "", "uncertain": "?", "biased": "!"}
-_DOUBTS = {
+_REASONS = {
     "possible bias": "a bias cannot be ruled out",
     "skewness": "the errors are too skewed for so few rows",
     "window": "few rows or clusters decide the standard error",
@@ -23,7 +22,7 @@ _CALIBRATED = (
 )
 
 
-def _advice(fit: Fit[Estimates], reasons: set[str]) -> str:
+def _advice(fit: Fit, reasons: set[str]) -> str:
     """Return the change of arguments that removes these doubts, if there is one."""
     settings, safe = fit.about.settings, fit.about.safe_selector
     if settings.interval == "calibrated":
@@ -36,9 +35,9 @@ def _advice(fit: Fit[Estimates], reasons: set[str]) -> str:
     return f" Try bwselect={safe!r}" + (" in place of h." if settings.h is not None else ".")
 
 
-def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str], list[Note]]:
+def verdict_notes(fit: Fit, diagnosis: Diagnosis) -> tuple[list[str], list[Note]]:
     """Return each point's mark, and a note for each kind of doubt."""
-    axis, points = fit.about.data.axis, fit.estimates.points
+    axis, points = fit.about.data.axis, fit.points
     # A point with no interval has its own note.
     exists = ~np.isnan(fit.intervals.se)
     reason = np.where(exists, diagnosis.reason, "")
@@ -46,7 +45,7 @@ def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str],
     notes = [Note("CALIBRATED", _CALIBRATED)] if fit.about.settings.interval == "calibrated" else []
 
     value = fit.intervals.value
-    impossible = (value < fit.estimates.bounds[0]) | (value > fit.estimates.bounds[1])
+    impossible = (value < fit.estimate.bounds[0]) | (value > fit.estimate.bounds[1])
     if notes and impossible.any():
         text = (
             f"The estimate at {name_points(axis, points, impossible)} is beyond the values that "
@@ -57,7 +56,8 @@ def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str],
     def add(key: str, where: Mask, template: str) -> None:
         if where.any():
             text = template.replace("{where}", name_points(axis, points, where), 1)
-            notes.append(Note(key, f"{''.join(sorted(set(marks[where])))} {text}"))
+            marked = f"{''.join(sorted(set(marks[where])))} {text}"
+            notes.append(Note(key, marked, is_serious=key != "uncertain"))
 
     for place in np.unique(diagnosis.jump[reason == "jump"]):
         near = f"{axis.name} = {rough_labels(fit.about.data, np.array([place]))[0]}"
@@ -84,8 +84,8 @@ def verdict_notes(fit: Fit[Estimates], diagnosis: Diagnosis) -> tuple[list[str],
     text = f"Biased at {{where}}: predicted coverage is as low as {lowest:.0%}."
     add("bias", biased, text + _advice(fit, {"bias"}))
 
-    unsure = np.isin(reason, list(_DOUBTS))
-    why = ", or ".join(text for word, text in _DOUBTS.items() if word in reason)
+    unsure = np.isin(reason, list(_REASONS))
+    why = ", or ".join(text for word, text in _REASONS.items() if word in reason)
     advice = _advice(fit, set(reason[unsure]))
     if unsure.sum() > 1 and np.sum(marks == "?") > exists.sum() / 2:
         marks[unsure] = ""

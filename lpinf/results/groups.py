@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from lpinf import _checks
 from lpinf._checks import show
-from lpinf.estimation.estimator import SampleEstimates
 from lpinf.plots.canvas import axes_for
 from lpinf.report import tables
 from lpinf.report.description import Fit
+from lpinf.report.fit_notes import level_notes
 from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.notes import Note, merge_notes, warn
-from lpinf.results.group_difference import DifferenceResults, level_notes
+from lpinf.results.group_difference import DifferenceResults
 from lpinf.results.margins import MarginalEffects
 from lpinf.results.predicting import SampleResults
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
+
+_MOST_GROUPS_FOR_ALL_PAIRS = 4
 
 R = TypeVar("R", bound=SampleResults)
 
@@ -49,7 +52,7 @@ class GroupedResults(Mapping[Any, R]):
 
     def __init__(
         self,
-        fits: dict[Any, Fit[SampleEstimates]],
+        fits: dict[Any, Fit],
         kind: type[R],
         by: str,
         n_dropped: int,
@@ -57,7 +60,7 @@ class GroupedResults(Mapping[Any, R]):
         notes: list[Note],
     ) -> None:
         self._fits, self._by, self._n_dropped = fits, by, n_dropped
-        self._left_out, self._notes = left_out, notes
+        self._left_out, self._group_notes = left_out, notes
         self._results = {group: kind(fit) for group, fit in fits.items()}
 
     def __getitem__(self, group: Any) -> R:
@@ -103,14 +106,17 @@ class GroupedResults(Mapping[Any, R]):
         if self._results[a] is self._results[b]:
             raise ValueError(f"difference needs two different groups; got {show(a)} twice.")
         warn(level_notes(self._fits[a], self._fits[b]))
-        return DifferenceResults(self._fits[a], self._fits[b])
+        return DifferenceResults(self._fits[a].minus(self._fits[b]))
 
     def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
         """Return each group's mean slope over its own rows, and then their differences.
 
         Those are of each group from every earlier one or, among five or more, from the first.
         """
-        return MarginalEffects(list(self._fits.values()), trim, self.n_dropped)
+        pairs = [(b, a) for a, b in combinations(range(len(self)), 2)]
+        pairs = pairs if len(self) <= _MOST_GROUPS_FOR_ALL_PAIRS else pairs[: len(self) - 1]
+        rows: list[int | tuple[int, int]] = [*range(len(self)), *pairs]
+        return MarginalEffects(list(self._fits.values()), rows, trim, self.n_dropped)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the groups' frames one below the other, after a column ``group``."""
@@ -132,20 +138,20 @@ class GroupedResults(Mapping[Any, R]):
         fits = [tables.renamed(fit, yname, xname) for fit in self._fits.values()]
         return tables.as_summary(self._layout(fits, alpha), title)
 
-    def _layout(self, fits: list[Fit[SampleEstimates]], alpha: float | None) -> Layout:
+    def _layout(self, fits: list[Fit], alpha: float | None) -> Layout:
         about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits))
         alpha = about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
         facts = [*tables.data_facts(about, self.n_dropped), ("Groups", f"{self._by} ({len(self)})")]
         # What differs between groups stands in their own frames.
         first, *others = (tables.method_facts(fit, alpha) for fit in fits)
-        facts += [fact for fact in first if all(fact in own for own in others)]
+        facts += [fact for fact in first if all(fact in other for other in others)]
         grids, notes = [], []
         for fit in fits:
-            (points, *controls), own = tables.sample_tables(fit, alpha)
+            (points, *controls), of_group = tables.sample_tables(fit, alpha)
             caption = f"{fit.about.label} ({fit.about.nobs:,} observations)"
             grids += [replace(points, caption=caption), *controls]
-            notes.append((str(fit.about.label), own))
-        lines = [note.text for note in self._notes + merge_notes(notes)]
+            notes.append((str(fit.about.label), of_group))
+        lines = [note.text for note in self._group_notes + merge_notes(notes)]
         return Layout(f"{about.title} by group", facts, grids, lines)
 
     def plot(

@@ -9,11 +9,13 @@ import pandas as pd
 
 from lpinf import _checks
 from lpinf._types import Floats, Ints
-from lpinf.estimation.controls import Controls
+from lpinf.estimation.linear_part import LinearPart
 from lpinf.inference.intervals import Intervals
 from lpinf.report import tables
-from lpinf.report.description import Description
+from lpinf.report.description import Fit
+from lpinf.report.fit_notes import model_notes
 from lpinf.report.layout import Layout, for_notebook
+from lpinf.report.notes import Note
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -90,11 +92,15 @@ class ControlResults(_Labelled):
     ['capital']
     """
 
-    def __init__(self, controls: Controls, about: Description) -> None:
-        self._covariance = controls.covariance
-        intervals = Intervals.of_controls(controls, about.settings.use_t)
-        names = pd.Index(about.data.names.controls)
-        super().__init__(intervals, np.arange(len(names)), names, about.settings.alpha)
+    def __init__(self, fit: Fit, part: LinearPart) -> None:
+        self._fit, self._about, kept = fit, fit.about, np.flatnonzero(~part.regression.redundant)
+        self._covariance = part.covariance[np.ix_(kept, kept)]
+        intervals = Intervals.of_controls(part, fit.about.settings.use_t)
+        names = pd.Index(fit.about.data.names.controls)[kept]
+        super().__init__(intervals, kept, names, fit.about.settings.alpha)
+
+    def _notes(self) -> list[Note]:
+        return model_notes(self._fit, of_slopes=False)
 
     @property
     def params(self) -> pd.Series[float]:
@@ -133,9 +139,9 @@ class ControlResults(_Labelled):
         return tables.as_summary(self._layout(alpha), title)
 
     def _layout(self, alpha: float | None) -> Layout:
-        names = dict(enumerate(self._index))
+        names = dict(zip(self._rows.tolist(), self._index, strict=True))
         grid = tables.coefficients_grid("Control", names, self._intervals, self._level(alpha))
-        return Layout("", [], [grid])
+        return Layout("", [], [grid], [note.text for note in self._notes()])
 
     def _repr_html_(self) -> str:
         return for_notebook(self._layout(None))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,39 +13,52 @@ from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.coverage.jumps import find_jumps
 from lpinf.data.axis import period_name
-from lpinf.estimation.average import Average, SampleAverage, average_slope
+from lpinf.estimation.average import average_slope, kept_range
 from lpinf.estimation.curve import Curve
-from lpinf.estimation.estimator import SampleEstimates
+from lpinf.estimation.difference import Difference
+from lpinf.estimation.estimates import LinearEstimate
+from lpinf.estimation.residuals import whole_sample_name
 from lpinf.inference.intervals import Intervals
 from lpinf.report import tables
 from lpinf.report.description import Fit
+from lpinf.report.fit_notes import model_notes
 from lpinf.report.formatting import point_labels, rough_labels
 from lpinf.report.layout import Layout, as_text, for_notebook
-from lpinf.report.notes import EstimationWarning, Note, merge_notes, serial_notes, warn
+from lpinf.report.notes import EstimationWarning, Note, merge_notes, warn
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
-_MOST_GROUPS_FOR_ALL_PAIRS = 4
 # A bias of this many standard errors takes a 95% interval's coverage to 0.90.
 _LARGE_BIAS = 0.65
 _FEW_DOF = 4
 _HEAP_SHARE, _FEW_VALUES = 0.2, 12
 
 
-def _average(fit: Fit[SampleEstimates], trim: float) -> SampleAverage:
-    curve = fit.estimates.estimator
+def _average(fit: Fit, trim: float) -> LinearEstimate:
+    curve = fit.part.estimator
     if not isinstance(curve, Curve):
         raise TypeError("get_margeff is for regressions; a density has no marginal effect.")
     fit.about.data.design.check_slopes()
     return average_slope(curve, trim)
 
 
-def _notes(fit: Fit[SampleEstimates], found: SampleAverage, trim: float) -> list[Note]:
+def _average_notes(fit: Fit, average: LinearEstimate, trim: float) -> list[Note]:
     data, settings, notes = fit.about.data, fit.about.settings, []
-    x, (low, high) = data.names.x, rough_labels(data, found.limits)
+    limits, intervals, bias = (
+        kept_range(data.sample, trim),
+        Intervals.shrunk(average),
+        average.bias(),
+    )
+    x, (low, high) = data.names.x, rough_labels(data, limits)
     if trim:
-        notes.append(Note("TRIM", f"The average is over the rows with {x} from {low} to {high}."))
+        notes.append(
+            Note(
+                "TRIM",
+                f"The average is over the rows with {x} from {low} to {high}.",
+                is_serious=True,
+            )
+        )
     if data.axis.is_time:
         notes.append(Note("PER", f"The slope is per {period_name(settings.smoother.step)}."))
     heap = int(data.sample.counts.argmax())
@@ -56,25 +68,25 @@ def _notes(fit: Fit[SampleEstimates], found: SampleAverage, trim: float) -> list
             f"{share:.0%} of the rows have {x} = {point_labels(data.axis, value)[0]}, so the slope "
             "at that one value weighs heavily. If they are a case apart, use subset=."
         )
-        notes.append(Note("HEAP", text))
-    for jump in find_jumps(fit.estimates.estimator.sample, 1, settings.covariance.serial)[:1]:
-        if found.limits[0] <= jump.place <= found.limits[1]:
+        notes.append(Note("HEAP", text, is_serious=True))
+    for jump in find_jumps(fit.part.estimator.sample, 1, settings.covariance.serial)[:1]:
+        if limits[0] <= jump.place <= limits[1]:
             (place,) = rough_labels(data, np.array([jump.place]))
             text = f"The curve seems to jump near {x} = {place}. That counts as a steep slope."
-            notes.append(Note("JUMP", text))
-    if not found.variance > 0:
+            notes.append(Note("JUMP", text, is_serious=True))
+    if not intervals.se > 0:
         text = f"No standard error: {data.names.y} has no noise, or there is a single cluster."
-        notes.append(Note("NO_ERROR", text, EstimationWarning))
-    elif abs(found.bias) > _LARGE_BIAS * found.variance**0.5:
+        notes.append(Note("NO_ERROR", text, EstimationWarning, is_serious=True))
+    elif abs(bias.mean * bias.sd_of_estimate) > _LARGE_BIAS * intervals.se:
         text = (
             f"The curve may bend too much between the values of {x}, or near its ends, for the "
             f"bias to be small. Try more trim, or transform {x}."
         )
-        notes.append(Note("BIAS", text, EstimationWarning))
-    elif found.dof < _FEW_DOF:
+        notes.append(Note("BIAS", text, EstimationWarning, is_serious=True))
+    elif intervals.dof is not None and intervals.dof < _FEW_DOF:
         text = f"The error rests on a few rows or clusters; if at the ends of {x}, try more trim."
-        notes.append(Note("FEW", text))
-    return notes + serial_notes(fit)
+        notes.append(Note("FEW", text, is_serious=True))
+    return notes + model_notes(fit)
 
 
 class MarginalEffects:
@@ -91,28 +103,40 @@ class MarginalEffects:
     ['income']
     """
 
-    def __init__(self, fits: Sequence[Fit[SampleEstimates]], trim: float, n_dropped: int) -> None:
+    def __init__(
+        self,
+        fits: Sequence[Fit],
+        rows: Sequence[int | tuple[int, int]],
+        trim: float,
+        n_dropped: int,
+    ) -> None:
+        # A row is the number of a fit, or those of two whose difference it is.
         wanted = "the share left out at each end, 0 or more and below 0.5"
         self._trim = _checks.non_negative("trim", trim, wanted)
         if self._trim >= 0.5:
             raise ValueError(f"trim must be {wanted}; got {_checks.show(trim)}.")
         labels = [fit.about.label or fit.about.data.names.x for fit in fits]
         averages = [_average(fit, self._trim) for fit in fits]
-        self._notes = merge_notes(
-            (label, _notes(fit, found, self._trim))
-            for label, fit, found in zip(labels, fits, averages, strict=True)
+        self._remarks = merge_notes(
+            (label, _average_notes(fit, average, self._trim))
+            for label, fit, average in zip(labels, fits, averages, strict=True)
         )
-        warn(self._notes)
-
-        pairs = list(combinations(range(len(fits)), 2))
-        pairs = pairs if len(fits) <= _MOST_GROUPS_FOR_ALL_PAIRS else pairs[: len(fits) - 1]
-        rows: list[Average] = [*averages, *(averages[b].minus(averages[a]) for a, b in pairs)]
-        self._labels = [*labels, *(f"{labels[b]} minus {labels[a]}" for a, b in pairs)]
+        warn(self._remarks)
+        self._labels, each = [], []
+        for row in rows:
+            first, *other = members = [row] if isinstance(row, int) else row
+            self._labels.append(" minus ".join(labels[k] for k in members))
+            estimate = averages[first]
+            if other:
+                estimate = Difference.of(estimate, averages[other[0]], rescale=True)
+            each.append(Intervals.shrunk(estimate))
         self._about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits))
-        value, variance, dof = np.array([(row.value, row.variance, row.dof) for row in rows]).T
+        value, se, dof = np.hstack([np.array([row.value, row.se, row.dof]) for row in each])
         step = self._about.settings.smoother.step
-        self._intervals = Intervals(step * value, step * np.sqrt(variance), dof)
-        self._n_dropped = n_dropped
+        self._intervals, self._n_dropped = Intervals(step * value, step * se, dof), n_dropped
+
+    def _notes(self) -> list[Note]:
+        return self._remarks
 
     @property
     def margeff(self) -> Floats:
@@ -169,10 +193,13 @@ class MarginalEffects:
     def _layout(self, alpha: float | None) -> Layout:
         facts = tables.data_facts(replace(self._about, degrees=[]), self._n_dropped)
         facts.append(("Trimmed at each end", f"{100 * self._trim:g}%"))
+        facts.append(("Covariance", whole_sample_name(self._about.settings.covariance)))
         names = dict(enumerate(self._labels))
         grid = tables.coefficients_grid("", names, self._intervals, self._level(alpha))
         grid = replace(grid, headers=["", "dy/dx", *grid.headers[2:]])
-        return Layout("Average marginal effect", facts, [grid], [note.text for note in self._notes])
+        return Layout(
+            "Average marginal effect", facts, [grid], [note.text for note in self._remarks]
+        )
 
     def __repr__(self) -> str:
         return as_text(self._layout(None))

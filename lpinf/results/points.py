@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-from abc import ABC, abstractmethod
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +12,8 @@ import pandas as pd
 from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
-from lpinf.estimation.estimates import Estimates
 from lpinf.inference.joint import JointTest, band_limits, sup_t_test
+from lpinf.inference.verdicts import is_boundary
 from lpinf.plots.canvas import Canvas
 from lpinf.plots.diagnostics import draw_coverage
 from lpinf.plots.fits import draw_fit
@@ -23,6 +21,7 @@ from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Layout, for_notebook
+from lpinf.report.notes import Note
 from lpinf.report.tables import Rename
 
 if TYPE_CHECKING:
@@ -36,14 +35,14 @@ if TYPE_CHECKING:
 _UNBOUNDED = {"two-sided": {}, "larger": {1: np.inf}, "smaller": {0: -np.inf}}
 
 
-class PointResults(ABC):
+class PointResults:
     """Estimates at several points, of one centering."""
 
-    def __init__(self, fit: Fit[Estimates]) -> None:
+    def __init__(self, fit: Fit) -> None:
         self._fit, self._about = fit, fit.about
 
     def _with_centering(self, centering: str) -> Self:
-        return type(self)(replace(self._fit, centering=centering))
+        return type(self)(self._fit.with_centering(centering))
 
     @property
     def us(self) -> Self:
@@ -65,7 +64,7 @@ class PointResults(ABC):
         """The model, whose ``exog_names`` label the points, as ``summary_col`` expects."""
         model, axis = copy.copy(self._fit.model), self._about.data.axis
         names = pd.Series(
-            [f"{axis.name} = {text}" for text in point_labels(axis, self._fit.estimates.points)]
+            [f"{axis.name} = {text}" for text in point_labels(axis, self._fit.points)]
         )
         repeats = names.groupby(names).cumcount()
         model.exog_names = [
@@ -106,7 +105,7 @@ class PointResults(ABC):
 
     @property
     def _index(self) -> pd.Index[Any]:
-        return self._about.data.axis.index(self._fit.estimates.points)
+        return self._about.data.axis.index(self._fit.points)
 
     def _series(self, values: Floats) -> pd.Series[float]:
         return pd.Series(values, self._index, copy=True)
@@ -159,18 +158,18 @@ class PointResults(ABC):
         A calibrated interval adds its ``bias_allowance``, which joins the standard error in
         squares, and the estimate's ``skewness``, towards which it is longer.
         """
-        found, limits = self._fit.estimates, self._fit.intervals.limits(self._alpha(None) / 2)
-        widths, *others = found.bandwidths
+        fit, limits = self._fit, self._fit.intervals.limits(self._alpha(None) / 2)
+        us, rbc = fit.estimates["us"], fit.estimates["rbc"]
         return pd.DataFrame(
             {
                 "eval": self._index,
-                "h": np.nan if others else widths.h,
-                "b": np.nan if others else widths.b,
-                "N": found.size,
-                "tau_us": found.value["us"],
-                "tau_bc": found.value["rbc"],
-                "se_us": np.sqrt(found.variance["us"]),
-                "se_rb": np.sqrt(found.variance["rbc"]),
+                "h": np.nan if fit.groups else fit.part.widths.h,
+                "b": np.nan if fit.groups else fit.part.widths.b,
+                "N": fit.size,
+                "tau_us": us.value,
+                "tau_bc": rbc.value,
+                "se_us": np.sqrt(us.variance),
+                "se_rb": np.sqrt(rbc.variance),
                 "ci_lower": limits[:, 0],
                 "ci_upper": limits[:, 1],
                 **self._fit.intervals.columns(),
@@ -290,8 +289,8 @@ class PointResults(ABC):
                 For a calibrated interval, as in `to_frame`.
         """
         tau, alpha = _checks.fraction("tau", tau), self._alpha(None)
-        found, centering = self._fit.estimates, self.centering
-        diagnosis, zeta = self._fit.diagnose(alpha), found.bias_exponent(centering)
+        estimate, parts, diagnosis = self._fit.estimate, self._fit.parts, self._fit.diagnose(alpha)
+        zeta = np.min([part.error_model.bias_exponent(is_boundary(part)) for part in parts], axis=0)
         error = diagnosis.predicted - (1 - alpha)
         return pd.DataFrame(
             {
@@ -302,9 +301,9 @@ class PointResults(ABC):
                 "bias": diagnosis.parts.bias,
                 "interaction": diagnosis.parts.interaction,
                 "bias_ratio": diagnosis.bias_ratio,
-                "n_eff": found.studentization(centering).n_eff,
-                "dof": found.dof(centering),
-                "boundary": found.boundary,
+                "n_eff": estimate.studentization().n_eff,
+                "dof": estimate.dof(),
+                "boundary": np.any([is_boundary(part) for part in parts], axis=0),
                 "zeta": zeta,
                 "rate": zeta / (zeta + 1),
                 "loss": error * (tau - (error < 0)),
@@ -314,9 +313,16 @@ class PointResults(ABC):
             self._index,
         )
 
-    @abstractmethod
+    def _notes(self) -> list[Note]:
+        """Return all that the summary says under its table."""
+        return tables.sample_tables(self._fit, self._alpha(None))[1]
+
     def _layout(self, alpha: float, rename: Rename) -> Layout:
-        """Return the summary's content, under the names that `rename` gives each fit."""
+        """Return the summary's content, under the names that `rename` gives the fit."""
+        fit = rename(self._fit)
+        facts = tables.data_facts(fit.about, self.n_dropped) + tables.method_facts(fit, alpha)
+        grids, notes = tables.sample_tables(fit, alpha)
+        return Layout(fit.about.title, facts, grids, [note.text for note in notes])
 
     def summary(
         self,
@@ -344,9 +350,9 @@ class PointResults(ABC):
 
     def plot_coverage(self, ax: Axes | None = None) -> Figure:
         """Draw each point's predicted coverage and verdict, and return the Figure."""
-        alpha, points = self._alpha(None), self._fit.estimates.points
-        canvas, found = Canvas(ax, self._about.data), self._fit.diagnose(alpha)
-        return draw_coverage(canvas, points, found.predicted, found.verdict, 1 - alpha)
+        alpha, points = self._alpha(None), self._fit.points
+        canvas, diagnosis = Canvas(ax, self._about.data), self._fit.diagnose(alpha)
+        return draw_coverage(canvas, points, diagnosis.predicted, diagnosis.verdict, 1 - alpha)
 
     def plot(
         self,
@@ -392,7 +398,7 @@ class PointResults(ABC):
         )
 
     def __repr__(self) -> str:
-        count = len(self._fit.estimates.points)
+        count = len(self._fit.points)
         points = "1 point" if count == 1 else f"{count} points"
         return (
             f"<{type(self).__name__}: {self._about.quantity}, {points} of "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +10,11 @@ import pandas as pd
 from lpinf._causes import Cause
 from lpinf._types import Floats, Mask
 from lpinf.bandwidth.problem import Selector
-from lpinf.estimation.estimator import Estimator, SampleEstimates
+from lpinf.estimation.estimator import Estimator
+from lpinf.estimation.linear_part import Covariates
 from lpinf.inference.intervals import Intervals
 from lpinf.plots.canvas import Canvas
 from lpinf.plots.diagnostics import draw_bandwidths
-from lpinf.report import tables
-from lpinf.report.description import Fit
-from lpinf.report.layout import Layout
 from lpinf.report.notes import flag_notes, warn
 from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.results.labelled import Prediction
@@ -37,40 +34,32 @@ def _either(new: Any, exog: Any) -> Any:
 class SampleResults(PointResults):
     """What curves and densities share."""
 
-    _fit: Fit[SampleEstimates]
-
     @property
     def _estimator(self) -> Estimator:
-        return self._fit.estimates.estimator
-
-    def _layout(self, alpha: float, rename: tables.Rename) -> Layout:
-        fit = rename(self._fit)
-        facts = tables.data_facts(fit.about, self.n_dropped) + tables.method_facts(fit, alpha)
-        grids, notes = tables.sample_tables(fit, alpha)
-        return Layout(fit.about.title, facts, grids, [note.text for note in notes])
+        return self._fit.part.estimator
 
     def bandwidth_report(self, bwselect: str | Selector | None = None) -> BandwidthReport:
         """Return this fit's bandwidths, or those of another selector, or of ``"all"``."""
-        points, found = self._fit.estimates.points, self._fit.estimates.bandwidths
+        points, widths = self._fit.points, [self._fit.part.widths]
         if bwselect is not None:
-            found = self._estimator.compare(bwselect, points, self.centering)
-        return BandwidthReport(self._about, self._estimator, points, found)
+            widths = self._estimator.compare(bwselect, points, self.centering)
+        return BandwidthReport(self._about, self._estimator, points, widths)
 
     def plot_bandwidths(self, ax: Axes | None = None) -> Figure:
         """Draw the h of every selector against x, and return the Figure. Needs matplotlib."""
-        canvas, points = Canvas(ax, self._about.data), self._fit.estimates.points
+        canvas, points = Canvas(ax, self._about.data), self._fit.points
         widths = {one.name: one.h for one in self._estimator.compare("all", points, self.centering)}
-        used = f"{self.bwselect} (used)", self._fit.estimates.widths.h
+        used = f"{self.bwselect} (used)", self._fit.part.widths.h
         return draw_bandwidths(canvas, points, widths, used)
 
     def _values_at(self, points: Floats, deriv: int) -> Floats:
         values = self._estimator.values(
-            points, self._fit.estimates.widths_at(points), self.centering, deriv
+            points, self._fit.part.widths_at(points), self.centering, deriv
         )
         warn(flag_notes(self._estimator.range_flags(points, values), points, self._about))
         return values
 
-    def _read_new(self, new: Any) -> tuple[Floats, Floats | None, Mask, pd.Index[Any]]:
+    def _read_new(self, new: Any) -> tuple[Floats, Covariates | None, Mask, pd.Index[Any]]:
         """Return x and the controls of the complete rows, which rows those are, and all labels."""
         data = self._about.data
         if new is None:
@@ -89,7 +78,9 @@ class SampleResults(PointResults):
         ).sum()
         if infinite:
             raise ValueError(f"new has an infinite (inf) value in {infinite:,} of its rows.")
-        return x, controls, complete, index
+        k = len(data.names.controls)
+        at = None if controls is None else Covariates(controls[:, :k], controls[:, k:].astype(int))
+        return x, at, complete, index
 
     def predict(self, new: Any = None, *, exog: Any = None) -> pd.Series[float]:
         """Return the estimate at new values of x.
@@ -116,8 +107,8 @@ class SampleResults(PointResults):
         if len(x):
             points, back = np.unique(x, return_inverse=True)
             values[complete] = self._values_at(points, self._about.settings.smoother.deriv)[back]
-        if controls is not None and self._estimator.controls is not None:
-            values[complete] += self._estimator.controls.shift(controls)
+        if controls is not None and self._estimator.linear_part is not None:
+            values[complete] += self._estimator.linear_part.shift(controls)
         return pd.Series(values, index)
 
     def get_prediction(self, new: Any = None, *, exog: Any = None) -> Prediction:
@@ -128,9 +119,9 @@ class SampleResults(PointResults):
             points, rows[complete] = (
                 np.unique(x, return_inverse=True) if controls is None else (x, np.arange(len(x)))
             )
-            found = self._fit.estimates.at(points, controls)
-            flags = {cause: where for cause, where in found.flags.items() if where is not None}
+            fit = self._fit.at(points, controls)
+            flags = {cause: where for cause, where in fit.part.flags.items() if where is not None}
             flags.pop(Cause.USER_BANDWIDTH_FLOORED, None)
             warn(flag_notes(dict(flags), points, self._about))
-            intervals = replace(self._fit, estimates=found).intervals
+            intervals = fit.intervals
         return Prediction(intervals, rows, index, self._alpha(None))

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from lpinf._types import Floats
-from lpinf.estimation.curve import Curve
-from lpinf.inference.stretches import Stretches
 from lpinf.results.labelled import ControlResults
 from lpinf.results.margins import MarginalEffects
 from lpinf.results.predicting import SampleResults
@@ -31,13 +29,11 @@ class LocalPolyResults(SampleResults):
     True
     """
 
-    _estimator: Curve
-
     @property
     def controls(self) -> ControlResults | None:
         """The coefficients of the linear controls, or None if there are none."""
-        controls = self._estimator.controls
-        return ControlResults(controls, self._about) if controls and len(controls.gamma) else None
+        part = self._estimator.linear_part
+        return ControlResults(self._fit, part) if part and len(part.gamma) else None
 
     @cached_property
     def _curve_at_rows(self) -> Floats:
@@ -47,9 +43,8 @@ class LocalPolyResults(SampleResults):
     @property
     def fittedvalues(self) -> pd.Series[float]:
         """The fitted y of each row used: the curve, whatever ``deriv``, plus the linear part."""
-        fitted, controls = self._curve_at_rows, self._estimator.controls
-        if controls is not None:
-            fitted = fitted + controls.fitted
+        part = self._estimator.linear_part
+        fitted = self._curve_at_rows + (0 if part is None else part.fitted)
         return self._about.data.by_row(fitted, "fittedvalues")
 
     @property
@@ -69,13 +64,9 @@ class LocalPolyResults(SampleResults):
         Notes
         -----
         The bandwidth is chosen for the average. The standard error includes the sampling of x,
-        unless under ``vce="hac"``, and allows for the fit's weights, clusters and controls.
+        unless under ``vce="hac"``, and follows the fit's ``vce``, weights, clusters and controls.
         """
-        return MarginalEffects([self._fit], trim, self.n_dropped)
-
-    @cached_property
-    def _stretches(self) -> dict[int, Stretches | None]:
-        return {}
+        return MarginalEffects([self._fit], [0], trim, self.n_dropped)
 
     def shape_test(self, shape: str | int, seed: int = 0) -> ShapeTest:
         """Test that the curve has a shape, from a fit of any ``deriv`` and ``eval``.
@@ -92,7 +83,7 @@ class LocalPolyResults(SampleResults):
         Notes
         -----
         The test looks for a slope, a bend or a higher term that the shape forbids, by least
-        squares on stretches of x of many lengths. It allows for the fit's weights, clusters,
-        controls and ``vce="hac"``.
+        squares on stretches of x of many lengths. It follows the fit's ``vce``, weights, clusters
+        and controls.
         """
-        return shape_test(self._estimator, self._about, shape, seed, self._stretches)
+        return shape_test(self._fit, shape, seed)

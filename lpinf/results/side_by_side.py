@@ -5,20 +5,17 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lpinf._checks import show
 from lpinf.data.axis import period_name
-from lpinf.estimation.estimator import SampleEstimates
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Grid, Layout
-from lpinf.report.notes import Note
-from lpinf.report.tables import as_summary, sample_notes
-from lpinf.report.verdict_notes import verdict_notes
+from lpinf.report.tables import as_summary
 from lpinf.results.points import PointResults
 
 if TYPE_CHECKING:
@@ -28,7 +25,6 @@ if TYPE_CHECKING:
 _BARE_POINT = re.compile(r"^(-?\d+)\.$")
 # Points that differ by less than this share of the largest differ by rounding alone.
 _ROUNDING = 2e-15
-_SERIOUS = {"EXTRAPOLATION", "SERIAL", "ORDER", "COPIES", "jump", "gap", "heap", "bias"}
 _FIT_STATISTICS = {"R-squared": "rsquared", "R-squared Adj.": "rsquared_adj"}
 
 
@@ -52,18 +48,18 @@ def _rows(labels: Iterable[object], variable: Hashable = None) -> list[_Row]:
     return rows
 
 
-def _variable(fit: Fit[Any]) -> Hashable:
+def _variable(fit: Fit) -> Hashable:
     """Return what two results must share for their points to compare."""
     axis = fit.about.data.axis
     return axis.name, type(axis.origin).__name__, getattr(axis.origin, "tz", None) is None
 
 
-def _match_points(fits: list[Fit[Any]]) -> tuple[list[_Row], list[list[_Row]]]:
+def _match_points(fits: list[Fit]) -> tuple[list[_Row], list[list[_Row]]]:
     """Return the rows of all points on one variable, in order, and those of each fit."""
     axes = [fit.about.data.axis for fit in fits]
     axis = min(axes, key=lambda one: one.resolution == "ns")
     points = [
-        fit.estimates.points if own == axis else axis.points(own.index(fit.estimates.points))
+        fit.points if own == axis else axis.points(own.index(fit.points))
         for own, fit in zip(axes, fits, strict=True)
     ]
     values = np.unique(np.concatenate(points))
@@ -113,7 +109,7 @@ def _cells(result: Any, float_format: str, stars: bool) -> list[tuple[str, str]]
 
 
 def _columns(
-    results: Sequence[Any], fits: dict[int, Fit[Any]], float_format: str, stars: bool
+    results: Sequence[Any], fits: dict[int, Fit], float_format: str, stars: bool
 ) -> tuple[list[_Row], list[dict[_Row, tuple[str, str]]]]:
     """Return all rows, with the points first, and each result's cells by row."""
     order, points = list[_Row](), dict[int, list[_Row]]()
@@ -135,7 +131,7 @@ def _columns(
     return list(dict.fromkeys([*order, *(row for column in columns for row in column)])), columns
 
 
-def _effects(fit: Fit[Any] | None, rows: Iterable[_Row], dummies: dict[str, str]) -> dict[str, str]:
+def _effects(fit: Fit | None, rows: Iterable[_Row], dummies: dict[str, str]) -> dict[str, str]:
     """Return a row for each factor of a result, and for each effect that it absorbs."""
     datasets = fit.about.datasets if fit else ()
     names = [row.label for row in rows] + [name for one in datasets for name in one.names.dummies]
@@ -144,19 +140,11 @@ def _effects(fit: Fit[Any] | None, rows: Iterable[_Row], dummies: dict[str, str]
     return dict.fromkeys(labels, "Yes")
 
 
-def _quantity(fit: Fit[Any]) -> str:
+def _quantity(fit: Fit) -> str:
     smoother, axis = fit.about.settings.smoother, fit.about.data.axis
     word = {0: "level", 1: "slope"}.get(smoother.deriv, f"derivative {smoother.deriv}")
     word += f" per {period_name(smoother.step)}" if axis.is_time and smoother.deriv else ""
     return f"difference in {word}" if fit.about.parts else word
-
-
-def _doubts(fit: Fit[Any]) -> list[Note]:
-    """Return what the fit's own summary holds against it, less the doubts that are mild."""
-    found, notes = fit.estimates, verdict_notes(fit, fit.diagnose(fit.about.settings.alpha))[1]
-    notes = [replace(n, text=n.text.lstrip("!? ")) for n in notes if n.key.split()[0] in _SERIOUS]
-    own = sample_notes(fit) if isinstance(found, SampleEstimates) else []
-    return [note for note in own if note.key in _SERIOUS] + notes
 
 
 def _statistics(result: Any, float_format: str) -> dict[str, str]:
@@ -264,6 +252,8 @@ def summary_col(
     if any(getattr(result, "interval", None) == "calibrated" for result in results):
         notes.append("Calibrated intervals and p-values also allow for bias; these errors do not.")
     headers = _headers(results, model_names)
-    notes += [f"{headers[k]}: {note.text}" for k, fit in fits.items() for note in _doubts(fit)]
+    for header, result in zip(headers, results, strict=True):
+        serious = (note for note in getattr(result, "_notes", list)() if note.is_serious)
+        notes += [f"{header}: {note.text.lstrip('!? ')}" for note in serious]
     grid = Grid(["", *headers], body + footer, "", "models", len(footer))
     return as_summary(Layout("", [], [grid], notes), title)

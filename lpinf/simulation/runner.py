@@ -14,7 +14,6 @@ from lpinf import _checks
 from lpinf._progress import run_tasks
 from lpinf._types import Floats
 from lpinf.data.reading import RowOptions, read_arrays
-from lpinf.estimation.estimator import SampleEstimates
 from lpinf.models.local_poly import Regression, make_smoother
 from lpinf.models.options import FitOptions
 from lpinf.report.description import Fit
@@ -60,9 +59,9 @@ class _Task:
     diagnostics: bool
 
 
-def _outcomes(fit: Fit[SampleEstimates], truth: Floats, diagnostics: bool) -> dict[str, Any]:
+def _outcomes(fit: Fit, truth: Floats, diagnostics: bool) -> dict[str, Any]:
     alpha = fit.about.settings.alpha
-    found: dict[str, Any] = {"mean_h": fit.estimates.widths.h}
+    found: dict[str, Any] = {"mean_h": fit.part.widths.h}
     for centering in CENTERINGS:
         own = fit if centering == fit.centering else replace(fit, centering=centering)
         lower, upper = own.intervals.limits(alpha / 2).T

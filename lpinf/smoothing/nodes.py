@@ -2,7 +2,7 @@
 
 The rows are cut into segments, and each segment is stood for by the nodes of its own Gauss rule:
 a few values of x, whose masses give the rows' sums of polynomials exactly. The fit is made among
-the nodes and interpolated. Up to `MOST_NODES` distinct x, the nodes are those values themselves.
+the nodes and interpolated. If x has few distinct values, the nodes are those values themselves.
 """
 
 from __future__ import annotations
@@ -14,15 +14,15 @@ import numpy as np
 import scipy
 
 from lpinf._types import Floats, Ints
-from lpinf.smoothing.centering import Smoother, coefficient_sum
-from lpinf.smoothing.fit import LocalFit
+from lpinf.smoothing.centering import Smoother
+from lpinf.smoothing.kernels import Kernel
 from lpinf.smoothing.routes import over_windows
 from lpinf.smoothing.sample import Sample
 from lpinf.smoothing.spans import bandwidth_floor, widen_to_identify
 from lpinf.smoothing.windows import Named, Windows
 
-MOST_NODES = 2000
-_SEGMENTS_PER_BANDWIDTH = 12
+MOST_EXACT_NODES = 500
+_MOST_NODES, _SEGMENTS_PER_BANDWIDTH = 1500, 3
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Nodes:
     basis: scipy.sparse.csr_matrix
 
 
-def segment_starts(sample: Sample, h: float, most: int) -> Ints:
-    """Return the first cells of segments that are a fraction of h wide, or wider if too many."""
-    steps = np.minimum(np.diff(sample.values) * (_SEGMENTS_PER_BANDWIDTH / h), 1)
+def segment_starts(sample: Sample, width: float, most: int) -> Ints:
+    """Return the first cells of segments of a width, or of wider ones if there were over `most`."""
+    steps = np.minimum(np.diff(sample.values) / width, 1)
     position = np.concatenate([[0], np.cumsum(steps)])
     position *= min(1, (most - 1e-6) / position[-1])
     return np.flatnonzero(np.diff(np.floor(position), prepend=-1))
@@ -47,8 +47,8 @@ def gauss_nodes(sample: Sample, starts: Ints, degree: int) -> Nodes:
     cell_mass = sample.cell_sums(sample.row_weights)
     cells = np.repeat(np.arange(len(cell_mass)), sample.counts)
     if len(starts) == len(cell_mass):
-        own = scipy.sparse.identity(len(starts), format="csr")
-        return Nodes(sample.values, cell_mass, own[cells])
+        identity = scipy.sparse.identity(len(starts), format="csr")
+        return Nodes(sample.values, cell_mass, identity[cells])
     nodes, masses = [], []
     values = np.zeros((len(cell_mass), degree + 1))
     columns, count = np.zeros(values.shape, np.intp), 0
@@ -80,55 +80,40 @@ def _gauss_rule(x: Floats, mass: Floats, degree: int) -> tuple[Floats, Floats, F
     return centre + half * nodes, size**2, turned * size / root[:, None]
 
 
-@dataclass(frozen=True)
-class NodeSmoother:
-    """The smoother S = B H B'W, where B is `basis` and H is `hat`."""
+def smoothing_nodes(sample: Sample, h: float, degree: int) -> Nodes:
+    """Return nodes that can stand for the rows in local fits of up to this degree at h."""
+    n_cells, degree = len(sample.values), max(degree, 2)
+    if n_cells <= MOST_EXACT_NODES:
+        return gauss_nodes(sample, np.arange(n_cells), 0)
+    starts = segment_starts(sample, h / _SEGMENTS_PER_BANDWIDTH, _MOST_NODES // (degree + 1))
+    return gauss_nodes(sample, starts, degree)
 
-    basis: scipy.sparse.csr_matrix
-    hat: Floats
-    mass: Floats
-    weights: Floats
 
-    @classmethod
-    def steps(cls, sample: Sample, starts: Ints) -> NodeSmoother:
-        """Return the means in bins that begin at the given cells."""
-        nodes = gauss_nodes(sample, starts, 0)
-        return cls(nodes.basis, np.diag(1 / nodes.mass), nodes.mass, sample.row_weights)
+def local_smoother(
+    sample: Sample, nodes: Nodes, kernel: Kernel, degree: int, h: float, bwcheck: int | None
+) -> Floats:
+    """Return the matrix that takes values at the nodes to their local polynomial fit at h."""
+    widths = np.maximum(h, bandwidth_floor(sample, nodes.x, bwcheck))
+    return node_weights(nodes, Smoother(degree, 0, kernel), widths)
 
-    @classmethod
-    def local(
-        cls, sample: Sample, smoother: Smoother, h: float, bwcheck: int | None
-    ) -> NodeSmoother:
-        """Return the local polynomial at h, above the floor."""
-        kernel, p, n_cells = smoother.kernel, smoother.p, len(sample.values)
-        if n_cells <= MOST_NODES:
-            nodes = gauss_nodes(sample, np.arange(n_cells), 0)
-        else:
-            degree = max(p, 1)
-            starts = segment_starts(sample, h, MOST_NODES // (degree + 1))
-            nodes = gauss_nodes(sample, starts, degree)
-        among = Sample.from_sorted(nodes.x, None, nodes.mass)
-        widths = np.maximum(h, bandwidth_floor(sample, nodes.x, bwcheck))
-        widths = widen_to_identify(among, kernel, nodes.x, widths, p)
 
-        def compute(windows: Windows) -> Named:
-            fit = LocalFit(windows, kernel, widths[windows.index], p)
-            return {"weights": windows.operator(coefficient_sum(fit, p, 0, 1.0).weights).toarray()}
+def node_weights(nodes: Nodes, smoother: Smoother, h: Floats) -> Floats:
+    """Return the weights, on values at the nodes, of the conventional estimate at each node.
 
-        found = over_windows(among, kernel, nodes.x, [widths], compute, None)
-        return cls(nodes.basis, found["weights"] / nodes.mass, nodes.mass, sample.row_weights)
+    Parameters
+    ----------
+    h : (n_nodes,)
+        Each node's bandwidth. It is widened where it would identify no fit.
 
-    @property
-    def trace(self) -> float:
-        """The degrees of freedom that the smoother uses."""
-        return float(np.diag(self.hat) @ self.mass)
+    Returns
+    -------
+    (n_nodes, n_nodes)
+    """
+    among = Sample.from_sorted(nodes.x, None, nodes.mass)
+    h = widen_to_identify(among, smoother.kernel, nodes.x, h, smoother.p)
 
-    def moments(self, columns: Floats) -> Floats:
-        """Return B'W v."""
-        found: Floats = self.basis.T @ (self.weights[:, None] * columns)
-        return found
+    def compute(windows: Windows) -> Named:
+        (estimator,) = smoother.weighted_sums(windows, h[windows.index], h[windows.index], ("us",))
+        return {"weights": windows.operator(estimator.weights).toarray()}
 
-    def residuals(self, columns: Floats) -> Floats:
-        """Return (I - S) v."""
-        left: Floats = columns - self.basis @ (self.hat @ self.moments(columns))
-        return left
+    return over_windows(among, smoother.kernel, nodes.x, [h], compute, None)["weights"]
