@@ -15,7 +15,7 @@ from statsmodels.stats.sandwich_covariance import cov_cluster
 
 import lpinf
 from lpinf.estimation import effects
-from lpinf.estimation.nesting import dummy_sets
+from lpinf.estimation.nesting import factors_among
 from lpinf.smoothing import nodes
 
 WIDE = {"h": 1e4, "kernel": "uni", "centering": "us"}
@@ -114,7 +114,9 @@ def test_absorbed_effects_are_dummies(options):
 @quiet
 @pytest.mark.parametrize("by", ["state % 2", "year > 3", "batch % 2"])
 def test_absorbed_effects_are_dummies_in_groups(by):
-    df = panel()
+    # Dummies keep a few singletons, which absorb= drops.
+    df = panel().assign(group=lambda d: d.eval(by))
+    df = df[df.groupby(["group", "firm"]).x.transform("size") > 1]
     found, expected = (
         lpinf.lprobust(formula, df, POINTS, h=2, by=df.eval(by), cluster="firm", absorb=absorb)
         for formula, absorb in (("y ~ x + z", BOTH), (dummies(BOTH), None))
@@ -126,7 +128,7 @@ def test_absorbed_effects_are_dummies_in_groups(by):
 @quiet
 @pytest.mark.parametrize("p", [1, 2])
 def test_many_distinct_x_are_stood_for_by_nodes(monkeypatch, p):
-    monkeypatch.setattr(nodes, "MOST_NODES", 500)
+    monkeypatch.setattr(nodes, "MOST_EXACT_NODES", 500)
     df = panel(40, 40).assign(x=lambda d: np.exp(d.x / 2))
     for options, tolerance in (({"h": 0.6}, 2e-3), (WIDE, 1e-8)):
         options = {"cluster": "batch", "weights": "w", "p": p, **options}
@@ -141,18 +143,17 @@ def test_singletons_and_sets_that_no_rows_link(monkeypatch, iterate):
     monkeypatch.setattr(effects, "MOST_DENSE_LEVELS", 0 if iterate else 100)
     df = panel().eval("year = year + 10 * (firm >= 15)")
     df.loc[[0, 1], "firm"] = [100, 101]
-    ols = smf.ols(dummies(BOTH).replace("C(year)", "C(year * (year != 10))"), df).fit(
-        cov_type="HC1"
-    )
+    formula = dummies(BOTH).replace("C(year)", "C(year * (year != 10))")
+    ols = smf.ols(formula, df[2:]).fit(cov_type="HC1")
     res = lpinf.lprobust("y ~ x + z", df, absorb=BOTH, vce="hc1", **SLOPE)
     expected = ols.params[["x", "z"]], ols.bse[["x", "z"]]
     np.testing.assert_allclose(slope_and_control(res), expected)
-    assert "firm with a single row: 2." in res.summary().extra_txt
+    assert "Singletons are dropped: 2." in res.summary().extra_txt
     assert "Redundant levels among the fixed effects: 1," in res.summary().extra_txt
     levels = lpinf.lprobust("y ~ x + z", df, 0, absorb=BOTH, **WIDE)
-    np.testing.assert_allclose(levels.predict(df), ols.fittedvalues)
+    np.testing.assert_allclose(levels.predict(df[2:]), ols.fittedvalues)
     with pytest.raises(ValueError, match="sets that no rows link"):
-        levels.predict(df.head(5).assign(year=11))
+        levels.predict(df[2:7].assign(year=11))
 
 
 def test_the_level_is_a_mean_over_the_clusters():
@@ -380,7 +381,7 @@ def test_the_ways_to_give_several_columns():
         ("y ~ x + state", {"absorb": "firm"}, "'state' is collinear with the effects of 'firm'"),
         ("y ~ x + I(x**2 + state)", {"absorb": "firm"}, "curve in x.*effects of 'firm'"),
         ("y ~ x + z + I(z + year)", {"absorb": BOTH}, "collinear with 'z'.*effects"),
-        ("y ~ x", {"absorb": "w"}, "'w' have 182 independent levels"),
+        ("y ~ x", {"absorb": "w"}, "each is a singleton, alone in a level of 'w'"),
         ("y ~ x", {"absorb": ["firm", "yaer"]}, "absorb= names 'yaer'.*'year'"),
         ("y ~ x", {"cluster": [*BOTH, "batch"]}, "one column or two; got 3"),
         ("y ~ x", {"cluster": BOTH, "vce": "cr2"}, "CR2 is for one kind of cluster"),
@@ -438,6 +439,6 @@ def test_continuous_controls_are_not_taken_for_dummies():
     columns = np.column_stack(
         [np.random.default_rng(0).normal(size=(60, 3)), np.eye(4)[levels, 1:]]
     )
-    assert dummy_sets(columns[:, :3]) == []
-    ((own, codes),) = dummy_sets(columns)
-    assert (own, codes.tolist()) == (slice(3, 6), levels.tolist())
+    assert factors_among(columns[:, :3]) == []
+    ((run, codes),) = factors_among(columns)
+    assert (run, pd.factorize(codes)[0].tolist()) == (slice(3, 6), levels.tolist())

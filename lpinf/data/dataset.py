@@ -36,6 +36,8 @@ class Names:
     # The term of each control that is one of several dummies.
     dummies: dict[str, str] = field(default_factory=dict)
     treatment: str | None = None
+    # The places of the controls that are dropped if redundant, in the order in which to judge them.
+    optional: list[int] = field(default_factory=list)
 
     @property
     def plain_controls(self) -> list[str]:
@@ -51,8 +53,9 @@ class Dataset:
     ----------
     positions : (n_rows,)
         The place of each row of the sample among the user's rows.
-    n_dropped, n_weightless
-        The numbers of rows that were left out for a missing value, and for a weight of 0.
+    n_dropped, n_weightless, n_singletons
+        The numbers of rows that were left out for a missing value, for a weight of 0, and because
+        the linear part fits them exactly.
     look_alikes
         For each argument or control that has them, two labels that may be one typed in two ways.
     controls : (n_rows, n_controls) or None
@@ -71,6 +74,7 @@ class Dataset:
     positions: Ints
     n_dropped: int
     n_weightless: int
+    n_singletons: int
     look_alikes: dict[str, tuple[str, str]]
     clusters: list[Labels]
     # The columns of absorb=, as the user labels them and as the estimator takes them.
@@ -151,7 +155,7 @@ class Dataset:
         if not self.absorbed or (controls is None and not given):
             return x, controls, table.index
         controls = np.zeros((len(x), len(self.names.controls))) if controls is None else controls
-        levels = (effect.read_new(table) for effect in self.absorbed)
+        levels = (effect.read_new(table, strict=not self.n_singletons) for effect in self.absorbed)
         return x, np.column_stack([controls, *levels]), table.index
 
     def _read_terms(self, table: Table, needed: list[str]) -> tuple[Floats, Floats | None]:
@@ -172,5 +176,5 @@ class Dataset:
         controls = np.full((len(x), len(self.names.controls)), np.nan)
         if present.any():
             values = {code: value.take(present) for code, value in values.items()}
-            controls[present] = self.design.columns(values)[0]
+            controls[present] = self.design.columns(values, strict=not self.n_singletons)[0]
         return x, None if self.controls is None else controls - self.control_means

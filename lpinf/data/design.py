@@ -110,7 +110,7 @@ class Design:
 
     def columns(
         self, values: Values, strict: bool = True
-    ) -> tuple[Floats, list[str], dict[str, str]]:
+    ) -> tuple[Floats, list[str], dict[str, str], list[int]]:
         """Return the controls' columns of the design matrix, without the intercept and x.
 
         Parameters
@@ -126,6 +126,10 @@ class Design:
         names : (n_controls,)
         dummies
             For each column that is one of several dummies, the name of its term.
+        optional
+            The places of the columns that are dropped, and not refused, if they are redundant:
+            those of interactions and of their factors. If there is an interaction, all dummies are
+            among them and come first, so that a single column is not made to stand in for one.
         """
         data: dict[str, Any] = {}
         unknown = {}
@@ -144,17 +148,22 @@ class Design:
         matrix = self._build(data, values)
         keep, info = np.ones(matrix.shape[1], dtype=bool), matrix.design_info
         dummies: dict[str, str] = {}
+        interacted, optional = {code for term in self.terms if term[1:] for code in term}, set()
         for term, columns in info.term_slices.items():
             factors = [factor.name() for factor in term.factors]
             keep[columns] = factors not in ([], [self.smoothed.code])
             if self.levels.keys() & factors and columns.stop - columns.start > 1:
                 label = ":".join(self.factors[code].name for code in factors)
                 dummies |= dict.fromkeys(info.column_names[columns], label)
+            if interacted.intersection(factors):
+                optional.update(info.column_names[columns])
             for code in unknown.keys() & factors:
                 matrix[unknown[code], columns] = np.nan
         names = [name for name, kept in zip(info.column_names, keep, strict=True) if kept]
         labels = [self.factors[name].name if name in self.factors else name for name in names]
-        return np.asarray(matrix)[:, keep], labels, dummies
+        first = [k for k, name in enumerate(names) if interacted and name in dummies]
+        rest = [k for k, name in enumerate(names) if name in optional and name not in dummies]
+        return np.asarray(matrix)[:, keep], labels, dummies, first + rest
 
     def _build(self, data: dict[str, Any], values: Values) -> Any:
         terms = [(), (self.smoothed.code,), *self.terms]

@@ -97,8 +97,11 @@ class Labels:
         totals = np.bincount(self.codes, weights)[np.flatnonzero(np.bincount(self.codes[rows]))]
         return Effect(self.name, self.take(rows).codes, totals / totals.sum())
 
-    def read_new(self, table: Table) -> Floats:
-        """Return the codes of new rows: NaN where a label is missing, and -1 without the column."""
+    def read_new(self, table: Table, strict: bool) -> Floats:
+        """Return the codes of new rows: NaN where a label is missing, and -1 without the column.
+
+        A label that is not among the levels is refused if `strict`, or else counts as missing.
+        """
         if not all(name in table for name in self.columns):
             return np.full(len(table), -1.0)
         new = Labels.cells([Labels.read(table, name, "absorb") for name in self.columns])
@@ -117,13 +120,13 @@ class Labels:
             given.append(pd.Index(labels, dtype=object).get_indexer(pd.Index(column, dtype=object)))
         places = pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(given))
         unknown = np.flatnonzero(places < 0)
-        if len(unknown):
+        if strict and len(unknown):
             label = show(new.levels[unknown[:1]].tolist()[0])
             raise ValueError(
                 f"The absorbed {self.name!r} has the value {label}, which is not among the "
                 "levels of the fit. For the mean effect, leave out that column."
             )
-        return np.append(places, np.nan)[new.codes]
+        return np.append(np.where(places < 0, np.nan, places), np.nan)[new.codes]
 
 
 def is_sequence(value: Any) -> bool:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from lpinf.data.syntax import Side, parse_formula
 from lpinf.data.table import Table, name_of, regressors_of, words_in
 from lpinf.data.terms import Computed, Factor
 from lpinf.data.values import Value
+from lpinf.estimation.singletons import singletons
 from lpinf.smoothing.sample import Sample
 
 # Squares and products of anything within these bounds stay well inside float64.
@@ -252,10 +254,32 @@ class _Reader:
     def dataset(
         self, response: Factor | None, factors: dict[str, Factor], terms: Side, source: Source
     ) -> Dataset:
-        """Evaluate the factors, x first, and keep the complete rows in the order of x."""
+        """Evaluate the factors, x first, and keep the usable rows in the order of x."""
         smoothed, *controls = factors.values()
         values = self._evaluate([response, smoothed] if response else [smoothed], controls)
-        keep = self._complete()
+        complete = self._complete()
+        build = partial(
+            self._of_rows, response, Design(smoothed, factors, terms, {}), source, values
+        )
+        data = build(complete, complete)
+        if data.has_linear_part and (dropped := _singleton_positions(data)):
+            kept = complete & ~np.isin(self.table.places(np.arange(len(complete))), dropped)
+            data = build(complete, kept)
+        for factor in factors.values():
+            factor.detach()
+        return data
+
+    def _of_rows(
+        self,
+        response: Factor | None,
+        design: Design,
+        source: Source,
+        values: Values,
+        complete: Mask,
+        keep: Mask,
+    ) -> Dataset:
+        """Return the dataset of the rows to `keep`, which are the `complete` less singletons."""
+        smoothed, *controls = design.factors.values()
         axis = Axis.of(values[smoothed.code], smoothed.name)
         x = axis.of_value(values[smoothed.code], f"The variable {axis.name!r}")
         order = np.argsort(x) if keep.all() else np.flatnonzero(keep)[np.argsort(x[keep])]
@@ -288,10 +312,11 @@ class _Reader:
             clusters=clusters,
             absorbed=absorbed,
             effects=[ids.effect(sample.row_weights, slice(None)) for ids in absorbed],
-            design=Design(smoothed, factors, terms, levels),
+            design=replace(design, levels=levels),
             source=source,
             positions=self.table.places(order),
-            n_dropped=len(keep) - len(order),
+            n_dropped=int(np.sum(~complete)),
+            n_singletons=int(complete.sum()) - len(order),
             n_weightless=self.n_weightless,
             look_alikes=self._look_alikes(controls),
         )
@@ -303,11 +328,9 @@ class _Reader:
         if controls:
             values[smoothed.code] = Value.of(pd.Series(x))
             data = _with_controls(data, data.design, values)
-        for factor in factors.values():
-            factor.detach()
         if not self.labels["by"]:
             return data
-        return replace(data, groups=self._groups(data, values, order))
+        return replace(data, groups=self._groups(data, values, complete, order))
 
     def _look_alikes(self, controls: list[Factor]) -> dict[str, tuple[str, str]]:
         """Return a pair of labels that look alike, for each argument or control that has one."""
@@ -323,15 +346,19 @@ class _Reader:
             texts[f"The control {name!r}"] = distinct_values(column) if is_text(column) else []
         return {name: pair for name, labels in texts.items() if (pair := look_alikes(labels))}
 
-    def _groups(self, data: Dataset, values: Values, order: Ints) -> dict[Any, Dataset | None]:
+    def _groups(
+        self, data: Dataset, values: Values, complete: Mask, order: Ints
+    ) -> dict[Any, Dataset | None]:
         """Return each group's rows. Controls stay measured from the whole sample's means."""
         by = Labels.cells(self.labels["by"])
         codes, labels = by.codes, by.levels
-        sizes = np.bincount(codes[codes >= 0])
+        sizes, n_complete = (
+            np.bincount(codes[rows], minlength=len(labels)) for rows in (codes >= 0, complete)
+        )
         used = np.bincount(codes[order], minlength=len(labels))
         parts = np.split(np.argsort(codes[order], kind="stable"), np.cumsum(used)[:-1])
         groups: dict[Any, Dataset | None] = dict.fromkeys(labels.tolist())
-        for label, rows, size in zip(groups, parts, sizes, strict=True):
+        for label, rows, size, count in zip(groups, parts, sizes, n_complete, strict=True):
             if not len(rows):
                 continue
             design = data.design.within(values, rows)
@@ -345,10 +372,24 @@ class _Reader:
                 absorbed=[ids.take(rows) for ids in data.absorbed],
                 effects=[ids.effect(data.sample.row_weights, rows) for ids in data.absorbed],
                 positions=data.positions[rows],
-                n_dropped=int(size) - len(rows),
+                n_dropped=int(size - count),
+                n_singletons=int(count) - len(rows),
                 n_weightless=0,
             )
         return groups
+
+
+def _singleton_positions(data: Dataset) -> list[int]:
+    """Return the places among the user's rows of those that a fit, or a group's, must drop."""
+    parts = [part for part in data.groups.values() if part is not None] or [data]
+    dropped = np.concatenate([p.positions[singletons(p.columns, p.effects)] for p in parts])
+    if len(dropped) == data.sample.n:
+        names = " or ".join(repr(effect.name) for effect in data.effects)
+        raise ValueError(
+            f"No rows are left to fit: each is a singleton, alone in a level of {names}"
+            f"{' within its group' * bool(data.groups)}. Absorb effects with fewer levels."
+        )
+    return list(dropped)
 
 
 def _sample(x: Floats, y: Floats | None, weights: Floats | None, clusters: list[Labels]) -> Sample:
@@ -362,8 +403,15 @@ def _sample(x: Floats, y: Floats | None, weights: Floats | None, clusters: list[
 
 def _with_controls(data: Dataset, design: Design, values: Values) -> Dataset:
     """Add the controls, centered at their means over the rows that have the design's levels."""
-    controls, names, dummies = design.columns(values, strict=not design.lacks_levels)
-    named = replace(data.names, controls=names, dummies=dummies)
+    controls, names, dummies, optional = design.columns(values, strict=not design.lacks_levels)
+    if data.n_singletons:
+        # Dummies that were made by hand may have lost their rows.
+        optional += [
+            k
+            for k, column in enumerate(controls.T)
+            if k not in optional and np.isin(column, (0, 1)).all()
+        ]
+    named = replace(data.names, controls=names, dummies=dummies, optional=optional)
     data = replace(data, design=design, names=named, controls=None)
     if not names:
         return data

@@ -24,7 +24,7 @@ _ROWS_COMPARED, _MOST_PRODUCTS = 2000, 40
 def check_identified(
     sample: Sample,
     regression: LeastSquares,
-    optional: Mask,
+    required: Mask,
     p: int,
     names: Sequence[str],
     x_name: str,
@@ -33,14 +33,14 @@ def check_identified(
 
     Parameters
     ----------
-    optional : (n_controls,)
-        The controls that may be redundant, as the columns of an interaction may.
+    required : (n_controls,)
+        The controls that may not be redundant. The columns of an interaction may.
     names, x_name
         Those of the controls and of x, for messages.
     """
     dummies, n, k = regression.dummies, sample.n, int(np.sum(~regression.redundant))
     absorbs = dummies.starts[-1] > 1
-    for j in np.flatnonzero(np.isinf(regression.size) & ~optional).tolist():
+    for j in np.flatnonzero(np.isinf(regression.size) & required).tolist():
         raise ValueError(
             f"The control {names[j]!r} is constant in the rows used, so it is collinear with the "
             "curve's level. Leave it out."
@@ -59,7 +59,7 @@ def check_identified(
     if absorbs:
         _check_effects(sample, regression, polynomials[:, 0], x_name)
     effects = f", and with the effects of {dummies.names}" * bool(absorbs)
-    for j in np.flatnonzero(regression.redundant & ~optional).tolist():
+    for j in np.flatnonzero(regression.redundant & required).tolist():
         gamma = regression.coefficients(regression.columns[:, j : j + 1])[: len(names), 0]
         partners = _involved(regression, gamma / regression.size[j], names)
         cause = _listed(partners) + effects

@@ -58,8 +58,8 @@ class LinearPart:
     ----------
     columns : (n_rows, n_controls)
         The controls, measured from where the curve is reported.
-    optional : (n_controls,)
-        Those that are dropped, and not refused, if they are redundant.
+    optional
+        The places of those that are dropped, and not refused, if earlier ones explain them.
     names, x_name
         Those of the controls and of x, for messages.
     corrects_bias
@@ -85,16 +85,17 @@ class LinearPart:
         settings: Settings,
         columns: Floats,
         effects: Sequence[Effect],
-        optional: Mask,
+        optional: list[int],
         names: Sequence[str],
         x_name: str,
         corrects_bias: bool = True,
     ) -> None:
         self.effects, self._settings, k = effects, settings, columns.shape[1]
         # The optional columns come first, so that no other is made to stand in for one of them.
-        order = np.argsort(~optional, kind="stable")
+        required = np.isin(np.arange(k), optional, invert=True)
+        order = np.array([*optional, *np.flatnonzero(required)], dtype=np.intp)
         self.regression = regression = LeastSquares(columns, effects, sample.row_weights, order)
-        check_identified(sample, regression, optional, settings.smoother.p, names, x_name)
+        check_identified(sample, regression, required, settings.smoother.p, names, x_name)
         h = robinson_bandwidth(sample, settings, regression)
         self._robinson = local_robinson(sample, settings, regression, h, corrects_bias)
         if not self._robinson.is_identified:

@@ -87,7 +87,8 @@ def _fit_groups(
         for group, data in groups.items()
         if data is not None
     }
-    reasons = {group: "All its rows have missing values." for group in groups if group not in parts}
+    cause = "have missing values" + " or are singletons" * bool(model.data.n_singletons)
+    reasons = {group: f"All its rows {cause}." for group in groups if group not in parts}
     points = model.points(options, [data.sample for data in parts.values()])
     # Raise for a bad argument now, or it would be reported as the failure of a group.
     model.prepare(options, len(points))

@@ -106,13 +106,12 @@ class Regression(Model):
         data, names = self.data, self.data.names
         if not data.has_linear_part:
             return Curve(data.sample, settings)
-        optional = np.array([":" in name for name in names.controls], dtype=bool)
         part = LinearPart(
             data.sample,
             settings,
             data.columns,
             data.effects,
-            optional,
+            names.optional,
             names.controls,
             names.x,
             corrects_bias,

@@ -196,6 +196,12 @@ def _effect_notes(fit: Fit) -> list[Note]:
     part, data, notes = fit.part.estimator.linear_part, fit.about.data, []
     if part is None:
         return []
+    if data.n_singletons:
+        text = (
+            f"Singletons are dropped: {data.n_singletons:,}. A row that is alone in a level of an "
+            "effect says nothing of the curve."
+        )
+        notes.append(Note("SINGLETONS", text))
     if count := part.regression.dummies.redundant:
         text = (
             f"Redundant levels among the fixed effects: {count:,}, since they fall into sets that "
@@ -203,9 +209,10 @@ def _effect_notes(fit: Fit) -> list[Note]:
         )
         notes.append(Note("REDUNDANT", text))
     if part.regression.redundant.any():
+        names = _listed(data.names.controls, part.regression.redundant)
         text = (
-            f"Redundant columns are dropped: {_listed(data.names.controls, part.regression.redundant)}"
-            ". The other coefficients of their terms are measured against them."
+            f"Redundant columns are dropped: {names}. The other coefficients of their terms are "
+            "measured against them."
         )
         notes.append(Note("REDUNDANT_COLUMNS", text))
     return notes

@@ -15,7 +15,7 @@ from lpinf.estimation.linear_part import Covariates
 from lpinf.inference.intervals import Intervals
 from lpinf.plots.canvas import Canvas
 from lpinf.plots.diagnostics import draw_bandwidths
-from lpinf.report.notes import flag_notes, warn
+from lpinf.report.notes import EstimationWarning, Note, flag_notes, warn
 from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.results.labelled import Prediction
 from lpinf.results.points import PointResults
@@ -72,6 +72,12 @@ class SampleResults(PointResults):
         # Linear controls do not move a derivative.
         controls = None if self._about.settings.smoother.deriv else controls
         complete = ~np.isnan(x if controls is None else x + controls.sum(axis=1))
+        if data.n_singletons and (count := np.sum(~complete & ~np.isnan(x))):
+            text = (
+                f"No prediction (NaN) for {count:,} rows. They lack a control, or have a level "
+                "that the fit lacks, such as that of a singleton."
+            )
+            warn([Note("SINGLETONS", text, EstimationWarning)])
         x, controls = x[complete], None if controls is None else controls[complete]
         infinite = np.isinf(
             x if controls is None else np.abs(x) + np.abs(controls).sum(axis=1)
