@@ -13,8 +13,7 @@ import pandas as pd
 from lpinf._checks import show
 from lpinf._types import Floats
 from lpinf.data.dataset import Dataset
-from lpinf.plots.legend import as_text as as_text
-from lpinf.plots.legend import draw_legend, twins
+from lpinf.plots.legend import as_text, draw_legend, twins
 from lpinf.plots.x_positions import DAY, duration_unit, x_positions
 
 if TYPE_CHECKING:

@@ -9,9 +9,16 @@ import scipy
 
 from lpinf._types import Floats, Mask
 from lpinf.inference.joint import band_limits
-from lpinf.plots import backdrop
-from lpinf.plots.body import THIN_FOR_CURVES, THIN_FOR_DENSITIES, Body, body_of, dense_points
-from lpinf.plots.canvas import COLORS, LINES, MARKERS, Canvas, as_text, plain_name
+from lpinf.plots import observations
+from lpinf.plots.canvas import COLORS, LINES, MARKERS, Canvas, plain_name
+from lpinf.plots.data_range import (
+    THIN_FOR_CURVES,
+    THIN_FOR_DENSITIES,
+    DataRange,
+    fine_grid,
+    range_without_tails,
+)
+from lpinf.plots.legend import as_text
 from lpinf.report.description import Fit
 from lpinf.report.formatting import rough_labels
 from lpinf.report.verdict_notes import verdict_notes
@@ -30,49 +37,49 @@ def _is_density(fit: Fit) -> bool:
     return not len(fit.about.data.sample.y)
 
 
-def _common_body(fit: Fit, whole: bool) -> Body:
+def _common_range(fit: Fit, whole: bool) -> DataRange:
     """Return where all of a fit's samples have data; if nowhere, the place where they meet."""
     samples = [data.sample for data in fit.about.datasets]
     if whole:
-        return Body(min(s.x[0] for s in samples), max(s.x[-1] for s in samples))
+        return DataRange(min(s.x[0] for s in samples), max(s.x[-1] for s in samples))
     thin = THIN_FOR_DENSITIES if _is_density(fit) else THIN_FOR_CURVES
-    lows, highs, gaps = zip(*(body_of(sample, thin) for sample in samples), strict=True)
+    lows, highs, gaps = zip(*(range_without_tails(sample, thin) for sample in samples), strict=True)
     low, high = max(lows), min(highs)
     if low >= high:
         low = high = max(s.x[0] for s in samples) / 2 + min(s.x[-1] for s in samples) / 2
     every = np.vstack(gaps)
-    return Body(low, high, np.zeros((0, 2)) if _is_density(fit) else every.clip(low, high))
+    return DataRange(low, high, np.zeros((0, 2)) if _is_density(fit) else every.clip(low, high))
 
 
-def _note_what_is_left_out(canvas: Canvas, fit: Fit, body: Body) -> None:
-    name, (low, high) = plain_name(canvas.data.names.x), rough_labels(canvas.data, np.r_[body[:2]])
-    if body.low == body.high:
+def _note_what_is_left_out(canvas: Canvas, fit: Fit, span: DataRange) -> None:
+    name, (low, high) = plain_name(canvas.data.names.x), rough_labels(canvas.data, np.r_[span[:2]])
+    if span.low == span.high:
         canvas.drawn.notes.append(f"The groups share no range of {name}, and meet at {low}.")
         return
     words = ("before", "after") if canvas.data.axis.is_time else ("below", "above")
     for sample in (data.sample for data in fit.about.datasets):
-        counts = int(np.sum(sample.x < body.low)), int(np.sum(sample.x > body.high))
+        counts = int(np.sum(sample.x < span.low)), int(np.sum(sample.x > span.high))
         sides = [f"{w} {end}" for w, end, n in zip(words, (low, high), counts, strict=True) if n]
         # The same rows, drawn twice, count once.
         key = sample.n, sample.x.sum()
         canvas.drawn.left_out[key] = sum(counts), sample.n, f"with {name} {' or '.join(sides)}"
-    for gap in body.gaps[body.gaps[:, 0] < body.gaps[:, 1]]:
+    for gap in span.gaps[span.gaps[:, 0] < span.gaps[:, 1]]:
         canvas.drawn.notes.append("No data from {} to {}.".format(*rough_labels(canvas.data, gap)))
 
 
-def _shown(canvas: Canvas, fit: Fit, whole: bool) -> tuple[Fit, Mask]:
+def _estimates_to_draw(canvas: Canvas, fit: Fit, whole: bool) -> tuple[Fit, Mask]:
     """Return the estimates to draw, and which of them are drawn."""
     about, points = fit.about, fit.points
     if about.has_default_points:
-        body = _common_body(fit, whole)
-        _note_what_is_left_out(canvas, fit, body)
+        span = _common_range(fit, whole)
+        _note_what_is_left_out(canvas, fit, span)
         samples = [data.sample for data in about.datasets]
-        dense = dense_points(samples, body) if body.low < body.high else np.array([body.low])
+        grid = fine_grid(samples, span) if span.low < span.high else np.array([span.low])
         try:
-            return fit.at(dense), body.holds(dense)
+            return fit.at(grid), span.contains(grid)
         except ValueError:
             # Bandwidths that were given point by point exist for no others.
-            return fit, body.holds(points)
+            return fit, span.contains(points)
     if about.label is None or whole:
         return fit, np.ones(len(points), dtype=bool)
     # A group is not drawn across the range of another.
@@ -86,10 +93,10 @@ def _shown(canvas: Canvas, fit: Fit, whole: bool) -> tuple[Fit, Mask]:
 
 def _within_data(fit: Fit) -> Mask:
     reaches = np.array([data.reach or data.sample.x[[0, -1]] for data in fit.about.datasets])
-    return Body(reaches[:, 0].max(), reaches[:, 1].min()).holds(fit.points)
+    return DataRange(reaches[:, 0].max(), reaches[:, 1].min()).contains(fit.points)
 
 
-def _doubts(fit: Fit, alpha: float) -> tuple[Mask, bool]:
+def _doubtful_points(fit: Fit, alpha: float) -> tuple[Mask, bool]:
     """Return the points that the summary marks, and whether it has a word on the rest too."""
     diagnosis = fit.diagnose(alpha)
     marks = np.array(verdict_notes(fit, diagnosis)[0])
@@ -183,27 +190,27 @@ def _draw_dots(
 
 
 def _draw_data(canvas: Canvas, fit: Fit, ends: Floats, height: float, color: str) -> None:
-    about, found, turn = fit.about, fit.part, canvas.turn - 1
+    about, estimate, turn = fit.about, fit.part, canvas.turn - 1
     if fit.groups:
-        for data, label, own in zip(about.datasets, about.parts, COLORS[1:], strict=False):
-            backdrop.strip(canvas, data.sample, ends, own, as_text(label))
+        for data, label, group_color in zip(about.datasets, about.parts, COLORS[1:], strict=False):
+            observations.strip(canvas, data.sample, ends, group_color, as_text(label))
     elif _is_density(fit):
-        backdrop.histogram(canvas, about.data.sample, ends)
+        observations.histogram(canvas, about.data.sample, ends)
     elif about.settings.smoother.deriv:
-        backdrop.strip(canvas, about.data.sample, ends, color, "")
+        observations.strip(canvas, about.data.sample, ends, color, "")
     else:
-        suffix = "" if found.estimator.linear_part is None else ", net of controls"
+        suffix = "" if estimate.estimator.linear_part is None else ", net of controls"
         style = {"color": color, "marker": MARKERS[turn % len(MARKERS)], "zorder": 1}
-        backdrop.scatter(canvas, found.estimator.sample, ends, height, suffix, **style)
+        observations.scatter(canvas, estimate.estimator.sample, ends, height, suffix, **style)
 
 
 def _data_ends(fit: Fit, points: Floats) -> Floats:
     """Return the range of x in which the data are drawn."""
     if np.ptp(points) == 0:
-        bodies = np.array(
-            [body_of(data.sample, THIN_FOR_CURVES)[:2] for data in fit.about.datasets]
+        ranges = np.array(
+            [range_without_tails(data.sample, THIN_FOR_CURVES)[:2] for data in fit.about.datasets]
         )
-        return np.array([bodies.min(), bodies.max()])
+        return np.array([ranges.min(), ranges.max()])
     room = 0 if fit.about.has_default_points else (0.25 if _is_density(fit) else 0.05)
     return np.array([points[0] - room * np.ptp(points), points[-1] + room * np.ptp(points)])
 
@@ -221,8 +228,8 @@ def draw_fit(
     """Draw one result, in a style that no earlier one on the axes has."""
     about, canvas = fit.about, Canvas(ax, fit.about.data)
     axes, turn = canvas.axes, canvas.turn
-    fit, drawn = _shown(canvas, fit, whole)
-    intervals, (doubtful, may_be_short) = fit.intervals, _doubts(fit, alpha)
+    fit, drawn = _estimates_to_draw(canvas, fit, whole)
+    intervals, (doubtful, may_be_short) = fit.intervals, _doubtful_points(fit, alpha)
     limits = (
         band_limits(intervals, fit.covariance(), alpha, 0, 2)
         if band

@@ -30,13 +30,13 @@ def format_numbers(values: Floats, errors: Floats | None = None, digits: int = 4
     resolve = (
         np.full(len(values), np.nan) if errors is None else np.where(errors > 0, errors, np.nan)
     )
-    shown = np.isfinite(values) & (sizes > 0)
+    nonzero = np.isfinite(values) & (sizes > 0)
     places = [
         # A value far below its standard error needs no digits of its own.
         max(digits - 1 - _magnitude(max(size, error)), 1 - _magnitude(error))
         if np.isfinite(error)
         else digits - 1 - _magnitude(size)
-        for size, error in zip(sizes[shown], resolve[shown], strict=True)
+        for size, error in zip(sizes[nonzero], resolve[nonzero], strict=True)
     ]
     common = max([0, *places])
     if common <= _WIDEST_FIXED:
@@ -44,10 +44,10 @@ def format_numbers(values: Floats, errors: Floats | None = None, digits: int = 4
         if max(map(len, fixed), default=0) <= _WIDEST_FIXED and common - min(places, default=0) < 4:
             return fixed
     texts = [f"{value:g}" for value in values]
-    for row, place in zip(np.flatnonzero(shown), places, strict=True):
-        own = min(max(place + _magnitude(sizes[row]) + 1, digits), 16)
-        scientific = f"{values[row]:.{own - 1}e}"
-        fixed_form = f"{values[row]:.{max(own - 1 - _magnitude(sizes[row]), 0)}f}"
+    for row, place in zip(np.flatnonzero(nonzero), places, strict=True):
+        digits_needed = min(max(place + _magnitude(sizes[row]) + 1, digits), 16)
+        scientific = f"{values[row]:.{digits_needed - 1}e}"
+        fixed_form = f"{values[row]:.{max(digits_needed - 1 - _magnitude(sizes[row]), 0)}f}"
         texts[row] = fixed_form if len(fixed_form) <= len(scientific) else scientific
     return texts
 

@@ -85,17 +85,17 @@ def _tabular(grid: Grid, rows: range, widths: list[float], is_full_width: bool) 
     def line(row: list[str]) -> str:
         return " & ".join(map(_cell, row, widths, aligns)) + r" \\"
 
-    body = [line(grid.headers), r"\midrule"] if grid.headers else []
+    lines = [line(grid.headers), r"\midrule"] if grid.headers else []
     for k in rows:
         if k == len(grid.rows) - grid.n_footer and k != rows[0]:
-            body.append(r"\midrule")
-        body.append(line(grid.rows[k]))
+            lines.append(r"\midrule")
+        lines.append(line(grid.rows[k]))
     name = "tabular*" if is_full_width else "tabular"
     columns = rf"\linewidth}}{{@{{\extracolsep{{\fill}}}}{aligns}@{{}}" if is_full_width else aligns
     return [
         rf"\begin{{{name}}}{{{columns}}}",
         r"\toprule",
-        *body,
+        *lines,
         r"\bottomrule",
         rf"\end{{{name}}}",
     ]

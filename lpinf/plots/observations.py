@@ -23,7 +23,11 @@ def _rows(sample: Sample, ends: Floats) -> slice:
 def scatter(
     canvas: Canvas, sample: Sample, ends: Floats, height: float, suffix: str, **style: Any
 ) -> None:
-    """Draw the rows or, where those would hide the curve, their means in bins."""
+    """Draw the rows or, where those would hide the curve, their means in bins.
+
+    `ends` are the least and greatest x to draw, `height` is the range of y that the curve takes,
+    and `suffix` follows "Data" or "Binned means" in the legend.
+    """
     rows = _rows(sample, ends)
     x, y, weights = sample.x[rows], sample.y[rows] + sample.y_origin, sample.row_weights[rows]
     name, size, alpha = "Data", 9, float(np.clip(8 / np.sqrt(len(x) + 1), 0.25, 0.5))
