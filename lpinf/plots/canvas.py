@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 COLORS = ("#14375a", "#d55e00", "#009e73", "#8e44ad", "#56b4e9", "#6b6b6b", "#e69f00", "#cc79a7")
 LINES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
 MARKERS = "os^Dv<>P"
-# The height of a strip of x values, as a share of the axes.
-STRIP = 0.05
 
 
 @dataclass
@@ -38,8 +36,6 @@ class Drawn:
     notes: list[str] = field(default_factory=list)
     # For each sample: the rows that are left out, all its rows, and where the former lie.
     left_out: dict[object, tuple[int, int, str]] = field(default_factory=dict)
-    # The range of y that holds the data, and that with room for the strips.
-    room: tuple[Floats, Floats] | None = None
 
 
 _DRAWN: weakref.WeakKeyDictionary[Axes, Drawn] = weakref.WeakKeyDictionary()
@@ -93,10 +89,6 @@ class Canvas:
         if not self.axes.has_data():
             _DRAWN.pop(self.axes, None)
         self.drawn = _DRAWN.setdefault(self.axes, Drawn())
-        if self.drawn.room is not None:
-            # Give back the room that was made last time, unless something now stands in it.
-            (needed, padded), held = self.drawn.room, self.y_range
-            self.y_range = np.where(held == padded, needed, held)
         origin, xaxis = data.axis.origin, self.axes.xaxis
         if isinstance(origin, pd.Timestamp) and not xaxis.have_units():
             from matplotlib import dates
@@ -160,16 +152,8 @@ class Canvas:
         return " ".join(dict.fromkeys(notes))
 
     def finish(self) -> Figure:
-        """Make room for any strips, add the note and the legend, and return the figure."""
+        """Scale the axes, add the note and the legend, and return the figure."""
         axes, drawn = self.axes, self.drawn
-        if drawn.strips and axes.get_autoscaley_on() and not axes.yaxis_inverted():
-            scale, needed = axes.yaxis.get_transform(), self.y_range
-            # A log scale starts at the least positive value.
-            low, high = scale.transform(axes.yaxis.limit_range_for_scale(*needed))
-            share = STRIP * drawn.strips
-            foot = scale.inverted().transform(np.array([low - (high - low) * share / (1 - share)]))
-            self.y_range = np.append(foot, needed[1]) if np.isfinite(foot).all() else needed
-            drawn.room = needed, self.y_range
         axes.autoscale_view()
         draw_legend(axes, self._note(), drawn.curves, {*drawn.labels, *drawn.curves})
         return self.figure

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from lpinf._types import Floats
-from lpinf.plots.canvas import STRIP, Canvas
+from lpinf.plots.canvas import Canvas
 from lpinf.smoothing.sample import Sample
 
 _MOST_ROWS, _MOST_TICKS, _MOST_STRIPS = 1500, 300, 4
 _FEWEST_ROWS, _MOST_MEANS, _MOST_BARS = 150, 40, 70
 # Rows that spread over this many times the height of the curve would flatten it.
 _FLATTENING = 5
+# The height of a strip of x values, as a share of the axes.
+_STRIP = 0.05
 
 
 def _rows(sample: Sample, ends: Floats) -> slice:
@@ -76,8 +78,10 @@ def strip(canvas: Canvas, sample: Sample, ends: Floats, color: str, label: str) 
     axes, x = canvas.axes, sample.x[_rows(sample, ends)]
     if not len(x) or canvas.drawn.strips == _MOST_STRIPS:
         return
-    foot, height = STRIP * canvas.drawn.strips, 0.85 * STRIP
+    foot, height = _STRIP * canvas.drawn.strips, 0.85 * _STRIP
     canvas.drawn.strips += 1
+    # A margin is a share of the data's range, and is left at both ends of the axis.
+    axes.set_ymargin((foot + 1.3 * _STRIP) / (1 - 2 * (foot + 1.3 * _STRIP)))
     axes.update_datalim([(place, 0) for place in canvas.x(x[[0, -1]])], updatey=False)
     style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": color}
     if len(x) <= _MOST_TICKS and len(np.unique(x)) > len(x) / 2:
