@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import ast
+import re
 import weakref
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -61,24 +61,10 @@ def axes_for(ax: Axes | None) -> Axes:
     return axes
 
 
-class _Plain(ast.NodeTransformer):
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
-        function, only = node.func, node.args[0] if len(node.args) == 1 else None
-        if isinstance(function, ast.Attribute) and ast.unparse(function.value) in ("np", "numpy"):
-            node.func = ast.Name(function.attr)
-        if ast.unparse(function) == "Q" and isinstance(only, ast.Constant):
-            return ast.Name(str(only.value))
-        return only if ast.unparse(function) == "I" and only is not None else node
-
-
 def plain_name(term: str) -> str:
     """Return a formula's term as a reader would write it: log(income) for np.log(income)."""
-    try:
-        before, after = ast.unparse(ast.parse(term)), ast.unparse(_Plain().visit(ast.parse(term)))
-    except (SyntaxError, ValueError):
-        return term
-    return term if before == after else after
+    term = re.sub(r"^I\((.*)\)$", r"\1", term)
+    return re.sub(r"""\bQ\((['"])(.*?)\1\)|\b(?:np|numpy)\.(?=\w+\()""", r"\2", term)
 
 
 class Canvas:
