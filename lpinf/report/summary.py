@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -39,8 +40,38 @@ def _read(table: Any) -> list[Grid]:
     return [grid]
 
 
-class TextSafeTable(SimpleTable):  # type: ignore[misc]
-    """A SimpleTable in which names stay text. Given statsmodels' options, it is statsmodels'."""
+class _Formats:
+    """The formats in which names stay text. Given statsmodels' options, they are statsmodels'."""
+
+    _layout: Callable[[], Layout]
+
+    def _render(self, render: Callable[[Layout], str], options: dict[str, Any]) -> str:
+        if options:
+            return str(getattr(super(), render.__name__)(**options))
+        return render(self._layout())
+
+    def as_text(self, **options: Any) -> str:
+        """Return plain text."""
+        return self._render(formats.as_text, options)
+
+    def as_html(self, **options: Any) -> str:
+        """Return HTML."""
+        return self._render(formats.as_html, options)
+
+    def as_csv(self, **options: Any) -> str:
+        """Return CSV."""
+        return self._render(formats.as_csv, options)
+
+    def as_latex(self) -> str:
+        """Return LaTeX, for the booktabs package."""
+        return latex.as_latex(self._layout())
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+
+class TextSafeTable(_Formats, SimpleTable):  # type: ignore[misc]
+    """A SimpleTable in which names stay text."""
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid.rows, grid.headers, title=grid.caption)
@@ -49,27 +80,8 @@ class TextSafeTable(SimpleTable):  # type: ignore[misc]
     def __reduce__(self) -> tuple[type[TextSafeTable], tuple[Grid, ...]]:
         return type(self), tuple(_read(self) or [Grid([], [])])
 
-    def __repr__(self) -> str:
-        return self.as_text()
-
     def _layout(self) -> Layout:
         return Layout("", [], _read(self))
-
-    def as_text(self, **options: Any) -> str:
-        """Return the table as plain text."""
-        return str(super().as_text(**options)) if options else formats.as_text(self._layout())
-
-    def as_html(self, **options: Any) -> str:
-        """Return the table as HTML."""
-        return str(super().as_html(**options)) if options else formats.as_html(self._layout())
-
-    def as_csv(self, **options: Any) -> str:
-        """Return the table as CSV."""
-        return str(super().as_csv(**options)) if options else formats.as_csv(self._layout())
-
-    def as_latex(self) -> str:
-        """Return the table as LaTeX, for the booktabs package."""
-        return latex.as_latex(self._layout())
 
     def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
         """Return `as_latex` or, without `center`, one bare tabular."""
@@ -78,7 +90,7 @@ class TextSafeTable(SimpleTable):  # type: ignore[misc]
         return self.as_latex() if center else "".join(map(latex.as_tabular, _read(self)))
 
 
-class TextSafeSummary(Summary):  # type: ignore[misc]
+class TextSafeSummary(_Formats, Summary):  # type: ignore[misc]
     """A Summary in which names stay text. Each format shows `tables` and `extra_txt` as edited."""
 
     def __init__(self, layout: Layout) -> None:
@@ -89,25 +101,6 @@ class TextSafeSummary(Summary):  # type: ignore[misc]
     def __reduce__(self) -> tuple[type[TextSafeSummary], tuple[Layout]]:
         return type(self), (self._layout(),)
 
-    def __repr__(self) -> str:
-        return self.as_text()
-
     def _layout(self) -> Layout:
         grids = [grid for table in self.tables for grid in _read(table)]
         return Layout("", [], grids, (self.extra_txt or "").splitlines())
-
-    def as_text(self) -> str:
-        """Return the summary as plain text."""
-        return formats.as_text(self._layout())
-
-    def as_html(self) -> str:
-        """Return the summary as HTML."""
-        return formats.as_html(self._layout())
-
-    def as_latex(self) -> str:
-        """Return the summary as LaTeX, for the booktabs package."""
-        return latex.as_latex(self._layout())
-
-    def as_csv(self) -> str:
-        """Return the summary as CSV."""
-        return formats.as_csv(self._layout())
