@@ -7,7 +7,6 @@ import weakref
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from lpinf._checks import show
@@ -72,6 +71,8 @@ class Canvas:
 
     def __init__(self, ax: Axes | None, data: Dataset) -> None:
         self.axes, self.data = axes_for(ax), data
+        # The axes may be in a subfigure.
+        self.figure: Figure = self.axes.figure.figure
         if not self.axes.has_data():
             _DRAWN.pop(self.axes, None)
         self.drawn = _DRAWN.setdefault(self.axes, Drawn())
@@ -82,22 +83,6 @@ class Canvas:
             xaxis.update_units(origin.to_pydatetime(warn=False))  # type: ignore[no-untyped-call]
             locator = xaxis.get_major_locator()
             xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, origin.tz))  # type: ignore[no-untyped-call]
-
-    @property
-    def figure(self) -> Figure:
-        """The figure that holds the axes, or their subfigure."""
-        figure: Any = self.axes.figure
-        root: Figure = figure.figure
-        return root
-
-    @property
-    def y_range(self) -> Floats:
-        """The range of y that the axes show when they scale themselves."""
-        return np.array(self.axes.dataLim.intervaly)
-
-    @y_range.setter
-    def y_range(self, ends: Floats) -> None:
-        self.axes.dataLim.set_points(np.column_stack([self.axes.dataLim.intervalx, ends]))
 
     def x(self, points: Floats) -> Floats:
         """Return where values of x lie on the axes."""
@@ -139,7 +124,6 @@ class Canvas:
 
     def finish(self) -> Figure:
         """Scale the axes, add the note and the legend, and return the figure."""
-        axes, drawn = self.axes, self.drawn
-        axes.autoscale_view()
-        draw_legend(axes, self._note(), drawn.curves, {*drawn.labels, *drawn.curves})
+        self.axes.autoscale_view()
+        draw_legend(self.axes, self._note(), self.drawn.curves, self.drawn.labels)
         return self.figure

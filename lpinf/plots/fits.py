@@ -250,7 +250,7 @@ def draw_fit(
     low, high = fit.estimate.bounds
     if about.settings.interval == "calibrated" and np.any((values < low) | (values > high)):
         canvas.drawn.notes.append("Intervals keep to the possible values; the curve need not.")
-    is_line, before = len(points) >= _FEWEST_FOR_A_LINE, canvas.y_range
+    is_line, before = len(points) >= _FEWEST_FOR_A_LINE, tuple(axes.dataLim.intervaly)
     style = {
         "color": color,
         "linestyle": LINES[turn % len(LINES)],
@@ -267,7 +267,8 @@ def draw_fit(
         # 0 is worth showing if that leaves the curve at least a third of the axis.
         if is_contrast and np.abs(extent).max() < 3 * np.ptp(extent):
             extent = np.append(extent, 0)
-        canvas.y_range = np.array([min(before[0], extent.min()), max(before[1], extent.max())])
+        ends = min(before[0], extent.min()), max(before[1], extent.max())
+        axes.dataLim.set_points(np.column_stack([axes.dataLim.intervalx, ends]))
     if is_contrast and len(canvas.drawn.curves) == 1:
         from matplotlib.lines import Line2D
 

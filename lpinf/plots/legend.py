@@ -101,7 +101,7 @@ def draw_legend(axes: Axes, note: str, curves: list[str], shared: set[str]) -> N
     curves : list of str
         The labels that come first.
     shared : set of str
-        The labels that one subplot of a figure may explain for all.
+        Other labels that, like those, one subplot of a figure may explain for all.
     """
     from matplotlib.font_manager import FontProperties
     from matplotlib.transforms import offset_copy
@@ -123,7 +123,7 @@ def draw_legend(axes: Axes, note: str, curves: list[str], shared: set[str]) -> N
     text = axes.text(0, 0, as_text(lines), font=font, transform=under(depth), **style)
     depth += text.get_window_extent().height + pad / 2 if note else 0
 
-    entries = _new_entries(axes, curves, shared)
+    entries = _new_entries(axes, curves, {*shared, *curves})
     for n_columns in range(max(len(entries), 1), 0, -1):
         legend = axes.legend(
             [handle for handle, _ in entries],
