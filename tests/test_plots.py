@@ -184,7 +184,7 @@ def test_labels_are_a_readers_and_the_tables(df):
     (axes,) = res.plot().axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("x / 10", "Slope of log(my y) in x / 10")
     res.us.plot(axes)
-    assert legend_of(axes)[0][:2] == ["Corrected", "Estimate"]
+    assert legend_of(axes)[0][:2] == ["Bias-corrected", "Estimate"]
 
 
 @pytest.mark.parametrize("layout", [None, "constrained"])

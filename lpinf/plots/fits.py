@@ -240,7 +240,7 @@ def draw_fit(
     values, limits = intervals.value[order] + blank, limits[order] + blank[:, None]
 
     name = about.label if label is None else label
-    word = "Corrected" if fit.centering == "rbc" else "Estimate"
+    word = "Bias-corrected" if fit.centering == "rbc" else "Estimate"
     word += f" ({turn + 1})" * (word in canvas.drawn.curves or turn > len(canvas.drawn.curves))
     canvas.drawn.curves.append(word if name is None else as_text(str(name)))
     color = color or COLORS[turn % len(COLORS)]

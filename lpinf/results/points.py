@@ -369,8 +369,7 @@ class PointResults:
 
         If the fit had no ``eval``, the curve is estimated on a fine grid where the data are, and
         the figure says what it leaves out. Intervals that the summary would mark are hatched, and
-        very long ones may run off the axes. That note is the legend's title: if you draw the
-        legend again, pass it on as ``title=``.
+        very long ones may run off the axes.
 
         Parameters
         ----------
