@@ -192,8 +192,9 @@ def _draw_dots(
 def _draw_data(canvas: Canvas, fit: Fit, ends: Floats, height: float, color: str) -> None:
     about, estimate, turn = fit.about, fit.part, canvas.turn - 1
     if fit.groups:
-        for data, label, group_color in zip(about.datasets, about.parts, COLORS[1:], strict=False):
-            observations.strip(canvas, data.sample, ends, group_color, as_text(label))
+        for group, shade in zip(fit.groups, COLORS[1:], strict=False):
+            sample, label = group.about.data.sample, as_text(str(group.about.label))
+            observations.strip(canvas, sample, ends, shade, label)
     elif _is_density(fit):
         observations.histogram(canvas, about.data.sample, ends)
     elif about.settings.smoother.deriv:

@@ -41,9 +41,8 @@ class Description:
     remarks: list[str]
     # The selector that notes advise where an interval is in doubt.
     safe_selector: str
-    # The name of a group; or of a difference, with those of its two groups.
+    # The name of a group, or of a difference.
     label: str | None = None
-    parts: tuple[str, ...] = ()
     has_default_points: bool = False
     # What the checks of the data found.
     has_copies: bool = False
@@ -86,7 +85,6 @@ class Fit:
             quantity=f"Difference: {first.quantity}",
             datasets=(first.data, second.data),
             label=f"{first.label} minus {second.label}",
-            parts=(str(first.label), str(second.label)),
         )
         estimates = {k: Difference.of(one, other.estimates[k]) for k, one in self.estimates.items()}
         return Fit(about, estimates, self.centering, self.model, (self, other))

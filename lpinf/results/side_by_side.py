@@ -144,7 +144,7 @@ def _quantity(fit: Fit) -> str:
     smoother, axis = fit.about.settings.smoother, fit.about.data.axis
     word = {0: "level", 1: "slope"}.get(smoother.deriv, f"derivative {smoother.deriv}")
     word += f" per {period_name(smoother.step)}" if axis.is_time and smoother.deriv else ""
-    return f"difference in {word}" if fit.about.parts else word
+    return f"difference in {word}" if fit.groups else word
 
 
 def _statistics(result: Any, float_format: str) -> dict[str, str]:
