@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,41 +61,36 @@ def strategy(
     return value() if isinstance(value, type) else value
 
 
-def real(name: str, value: Any, wanted: str = "a number") -> float:
-    """Return a finite number."""
+def real(
+    name: str, value: Any, wanted: str = "a number", is_valid: Callable[[float], bool] | None = None
+) -> float:
+    """Return a finite number that `is_valid`. Errors say that it must be what is `wanted`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be {wanted}; got {show(value)}.")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be {wanted}, and finite; got {show(value)}.")
+    if is_valid is not None and not is_valid(float(value)):
+        raise ValueError(f"{name} must be {wanted}; got {show(value)}.")
     return float(value)
 
 
 def non_negative(name: str, value: object, wanted: str = "a number, 0 or more") -> float:
     """Return a finite number that is 0 or more."""
-    number = real(name, value, wanted)
-    if number < 0:
-        raise ValueError(f"{name} must be {wanted}; got {show(value)}.")
-    return number
+    return real(name, value, wanted, lambda number: number >= 0)
 
 
 def fraction(name: str, value: object) -> float:
     """Return a number strictly between 0 and 1."""
-    wanted = "a number between 0 and 1, both excluded"
-    number = real(name, value, wanted)
-    if not 0 < number < 1:
-        raise ValueError(f"{name} must be {wanted}; got {show(value)}.")
-    return number
+    return real(name, value, "a number between 0 and 1, both excluded", lambda share: 0 < share < 1)
 
 
-def integer(name: str, value: object, minimum: int, limit: int | None = None) -> int:
+def integer(name: str, value: Any, minimum: int, limit: int | None = None) -> int:
     """Return a whole number within bounds."""
     wanted = f"a whole number, {minimum} or more"
-    number = real(name, value, wanted)
-    if number != int(number) or number < minimum:
-        raise ValueError(f"{name} must be {wanted}; got {show(value)}.")
+    number = real(name, value, wanted, lambda number: number.is_integer() and number >= minimum)
     if limit is not None and number > limit:
         raise ValueError(f"{name}={int(number):,} is above the limit of {limit:,}.")
-    return int(value) if isinstance(value, numbers.Integral) else int(number)
+    return int(value)
 
 
 def flag(name: str, value: object) -> bool:
