@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,53 +50,45 @@ class _Method:
         return cls(centering, smoother, options, design.truth(smoother.deriv))
 
 
-@dataclass(frozen=True)
-class _Task:
-    design: Design
-    methods: list[_Method]
-    n: int
-    replications: range
-    seed: int
-    diagnostics: bool
-
-
 def _outcomes(fit: Fit, truth: Floats, diagnostics: bool) -> dict[str, Any]:
     alpha = fit.about.settings.alpha
     found: dict[str, Any] = {"mean_h": fit.part.widths.h}
     for centering in CENTERINGS:
-        own = fit if centering == fit.centering else replace(fit, centering=centering)
-        lower, upper = own.intervals.limits(alpha / 2).T
+        lower, upper = fit.with_centering(centering).intervals.limits(alpha / 2).T
         found[f"coverage_{centering}"] = (lower <= truth) & (truth <= upper)
         found[f"length_{centering}"] = upper - lower
-    found["coverage"], found["length"] = (
-        found[f"{key}_{fit.centering}"] for key in ("coverage", "length")
-    )
-    found["failed"] = np.isnan(found["length"])
+    found["failed"] = np.isnan(found[f"length_{fit.centering}"])
     if diagnostics:
-        diagnosis = fit.diagnose(alpha)
+        diagnosis, covers = fit.diagnose(alpha), found[f"coverage_{fit.centering}"]
         found["predicted_coverage"] = diagnosis.predicted
         for word in _VERDICTS:
             found[f"share_{word}"] = diagnosis.verdict == word
-            found[f"coverage_if_{word}"] = np.where(
-                diagnosis.verdict == word, found["coverage"], np.nan
-            )
+            found[f"coverage_if_{word}"] = np.where(diagnosis.verdict == word, covers, np.nan)
     return found
 
 
-def _run(task: _Task) -> tuple[list[str], Floats]:
-    """Return the outcomes' names, and their values by replication, method, outcome and point."""
-    points, values = np.array(task.design.points), []
-    for replication in task.replications:
-        drawn = task.design.draw(np.random.default_rng([task.seed, task.n, replication]), task.n)
+def _run(
+    design: Design, methods: list[_Method], seed: int, diagnostics: bool, task: tuple[int, range]
+) -> tuple[list[str], Floats]:
+    """Run some replications at one sample size.
+
+    Returns
+    -------
+    names : (n_outcomes,)
+    values : (n_replications, n_methods, n_outcomes, n_points)
+    """
+    (n, replications), points, values = task, np.array(design.points), []
+    for replication in replications:
+        drawn = design.draw(np.random.default_rng([seed, n, replication]), n)
         rows = RowOptions(weights=drawn.get("weights"), cluster=drawn.get("cluster"))
         data = read_arrays(drawn["y"], drawn["x"], rows)
         found = [
             _outcomes(
                 Regression(data, m.smoother, m.centering).fit(m.options, points),
                 m.truth,
-                task.diagnostics,
+                diagnostics,
             )
-            for m in task.methods
+            for m in methods
         ]
         values.append([list(outcomes.values()) for outcomes in found])
     return list(found[0]), np.array(values, dtype=float)
@@ -158,22 +151,17 @@ def simulate(
     bwselect = options.get("bwselect")
     named = methods or {bwselect if isinstance(bwselect, str) else "lprobust": {}}
     prepared = [_Method.of({**options, **arguments}, design) for arguments in named.values()]
-    starts, diagnostics = range(0, total, _PER_TASK), _checks.flag("diagnostics", diagnostics)
-    tasks = [
-        _Task(
-            design, prepared, size, range(start, min(start + _PER_TASK, total)), seed, diagnostics
-        )
-        for size in sizes
-        for start in starts
-    ]
-    done, frames = run_tasks(_run, tasks, executor, "Simulating"), []
+    run = partial(_run, design, prepared, seed, _checks.flag("diagnostics", diagnostics))
+    starts = range(0, total, _PER_TASK)
+    tasks = [(size, range(total)[start : start + _PER_TASK]) for size in sizes for start in starts]
+    done, frames = run_tasks(run, tasks, executor, "Simulating"), []
     for place, size in enumerate(sizes):
         values = np.concatenate([part for _, part in done[place * len(starts) :][: len(starts)]])
         counts = np.sum(~np.isnan(values), axis=0)
         means = np.nansum(values, axis=0) / np.where(counts > 0, counts, np.nan)
         for name, method, outcomes in zip(named, prepared, means, strict=True):
             tally = dict(zip(done[0][0], outcomes, strict=True))
-            coverage = tally.pop("coverage")
+            coverage = tally[f"coverage_{method.centering}"]
             first = {
                 "design": design.name,
                 "n": size,
@@ -183,7 +171,7 @@ def simulate(
                 "truth": method.truth,
                 "coverage": coverage,
                 "mc_error": np.sqrt(coverage * (1 - coverage) / total),
-                "length": tally.pop("length"),
+                "length": tally[f"length_{method.centering}"],
             }
             frames.append(pd.DataFrame(first | tally).assign(replications=total))
     return pd.concat(frames, ignore_index=True)
