@@ -87,15 +87,10 @@ class Dataset:
     # For a group, its range of x, extended to where an adjacent group begins, as at a cutoff.
     reach: tuple[float, float] | None = None
 
-    @property
-    def index(self) -> pd.Index[Any]:
-        """The labels of all the user's rows."""
-        return self.source.index
-
     def by_row(self, values: Floats, name: str) -> pd.Series[float]:
         """Return values of the sorted rows in the user's order, under the user's labels."""
         order = np.argsort(self.positions)
-        return pd.Series(values[order], self.index[self.positions[order]], name=name)
+        return pd.Series(values[order], self.source.index[self.positions[order]], name=name)
 
     @property
     def has_linear_part(self) -> bool:
@@ -107,11 +102,6 @@ class Dataset:
         """The controls, of which there may be none."""
         return np.empty((self.sample.n, 0)) if self.controls is None else self.controls
 
-    def offsets(self) -> Floats | None:
-        """Return each row's controls and then its effects' codes, as (n_rows, n_columns)."""
-        codes = (effect.codes for effect in self.effects)
-        return np.column_stack([self.columns, *codes]) if self.has_linear_part else None
-
     def check_distance(self, points: Floats, argument: str) -> None:
         """Refuse points that are too far from the data to compute with."""
         distances = np.abs(points[np.isfinite(points)] - self.sample.x[0])
@@ -121,19 +111,23 @@ class Dataset:
                 f"{self.names.x} away from the data, which is the limit. Check its units."
             )
 
-    def read_new(self, new: Any) -> tuple[Floats, Floats | None, pd.Index[Any]]:
-        """Read the argument of `predict`.
+    def read_new(self, new: Any) -> tuple[Floats, Floats, pd.Index[Any]]:
+        """Read the argument of `predict`, where None stands for the rows of the fit.
 
         Returns
         -------
         x : (n_new,)
             NaN where it is missing.
-        offsets : (n_new, n_controls + n_effects) or None
-            As `offsets` gives them, with the level -1 for an effect whose column is not given.
-            None if `new` has neither controls nor effects.
+        covariates : (n_new, n_controls + n_effects), or (n_new, 0) if `new` has none
+            The controls less their means, and then each effect's level: -1 if its column is not
+            given.
         index : (n_new,)
             The labels of the new rows.
         """
+        if new is None:
+            order = np.argsort(self.positions)
+            covariates = np.column_stack([self.columns, *(effect.codes for effect in self.effects)])
+            return self.sample.x[order], covariates[order], self.source.index[self.positions[order]]
         smoothed, factors = self.design.smoothed, self.design.factors
         needed = list(dict.fromkeys(name for factor in factors.values() for name in factor.inputs))
         ids = [name for effect in self.absorbed for name in effect.columns]
@@ -141,7 +135,8 @@ class Dataset:
         if table is None:
             x = self.axis.values(new, "new")
             self.check_distance(x, "new")
-            return x, None, new.index if isinstance(new, pd.Series) else self.axis.index(x)
+            index = new.index if isinstance(new, pd.Series) else self.axis.index(x)
+            return x, np.empty((len(x), 0)), index
         x, controls = self._read_terms(table, needed)
         self.check_distance(x, "new")
         given = [effect for effect in self.absorbed if all(n in table for n in effect.columns)]
@@ -152,14 +147,15 @@ class Dataset:
                     f"new has only some of the columns of the absorbed {effect.name!r}. Give all "
                     "of them or, for the mean effect, none."
                 )
-        if not self.absorbed or (controls is None and not given):
-            return x, controls, table.index
-        controls = np.zeros((len(x), len(self.names.controls))) if controls is None else controls
+        if not controls.shape[1]:
+            if not given:
+                return x, controls, table.index
+            controls = np.zeros((len(x), len(self.names.controls)))
         levels = (effect.read_new(table, strict=not self.n_singletons) for effect in self.absorbed)
         return x, np.column_stack([controls, *levels]), table.index
 
-    def _read_terms(self, table: Table, needed: list[str]) -> tuple[Floats, Floats | None]:
-        """Return x in new rows, and the controls if they are given."""
+    def _read_terms(self, table: Table, needed: list[str]) -> tuple[Floats, Floats]:
+        """Return x in new rows, and the controls, which have no columns if they are not given."""
         smoothed, factors = self.design.smoothed, self.design.factors
         others = [name for name in needed if name not in smoothed.inputs]
         if others and not any(name in table for name in others):
@@ -170,11 +166,11 @@ class Dataset:
         values = {code: factor.replay(table, whole) for code, factor in factors.items()}
         x = self.axis.of_value(values[smoothed.code], f"The term {self.names.x!r}")
         if len(factors) == 1:
-            return x, None
+            return x, np.empty((len(x), 0))
         values[smoothed.code] = Value.of(pd.Series(x))
         present = np.logical_and.reduce([value.present for value in values.values()])
         controls = np.full((len(x), len(self.names.controls)), np.nan)
         if present.any():
             values = {code: value.take(present) for code, value in values.items()}
             controls[present] = self.design.columns(values, strict=not self.n_singletons)[0]
-        return x, None if self.controls is None else controls - self.control_means
+        return x, controls if self.controls is None else controls - self.control_means

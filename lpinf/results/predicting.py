@@ -62,30 +62,21 @@ class SampleResults(PointResults):
     def _read_new(self, new: Any) -> tuple[Floats, Covariates | None, Mask, pd.Index[Any]]:
         """Return x and the controls of the complete rows, which rows those are, and all labels."""
         data = self._about.data
-        if new is None:
-            order = np.argsort(data.positions)
-            x, index = data.sample.x[order], data.index[data.positions[order]]
-            controls = data.offsets()
-            controls = None if controls is None else controls[order]
-        else:
-            x, controls, index = data.read_new(new)
+        x, controls, index = data.read_new(new)
         # Linear controls do not move a derivative.
-        controls = None if self._about.settings.smoother.deriv else controls
-        complete = ~np.isnan(x if controls is None else x + controls.sum(axis=1))
+        controls = controls[:, :0] if self._about.settings.smoother.deriv else controls
+        complete = ~np.isnan(x + controls.sum(axis=1))
         if data.n_singletons and (count := np.sum(~complete & ~np.isnan(x))):
             text = (
                 f"No prediction (NaN) for {count:,} rows. They lack a control, or have a level "
                 "that the fit lacks, such as that of a singleton."
             )
             warn([Note("SINGLETONS", text, EstimationWarning)])
-        x, controls = x[complete], None if controls is None else controls[complete]
-        infinite = np.isinf(
-            x if controls is None else np.abs(x) + np.abs(controls).sum(axis=1)
-        ).sum()
-        if infinite:
+        x, controls = x[complete], controls[complete]
+        if infinite := np.isinf(np.abs(x) + np.abs(controls).sum(axis=1)).sum():
             raise ValueError(f"new has an infinite (inf) value in {infinite:,} of its rows.")
         k = len(data.names.controls)
-        at = None if controls is None else Covariates(controls[:, :k], controls[:, k:].astype(int))
+        at = Covariates(controls[:, :k], controls[:, k:].astype(int)) if controls.shape[1] else None
         return x, at, complete, index
 
     def predict(self, new: Any = None, *, exog: Any = None) -> pd.Series[float]:
