@@ -78,8 +78,6 @@ class Labels:
         """Return some rows, none of them missing, with just the levels that they have."""
         codes = self.codes[rows]
         present = np.bincount(codes, minlength=len(self.levels)) > 0
-        if present.all():
-            return Labels(self.name, codes, self.levels)
         return Labels(self.name, (np.cumsum(present) - 1)[codes], self.levels[present])
 
     def effect(self, weights: Floats, rows: Ints | slice) -> Effect:

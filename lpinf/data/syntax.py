@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -20,22 +19,20 @@ _POWER_HINT = (
 Side = list[tuple[str, ...]]
 
 
-def _nodes(node: Any) -> Iterator[Any]:
-    yield node
+def _check_powers(text: str, node: Any) -> None:
+    if node.type == "**" and not node.args[0].args:
+        raise ValueError(
+            f"In the formula {text!r}, ** is not a power: patsy reads x**2 as x. {_POWER_HINT}"
+        )
     for part in node.args:
-        yield from _nodes(part)
+        _check_powers(text, part)
 
 
 def _check_operators(text: str) -> None:
     root = patsy_tree(text)
-    first = root.args[0]
-    if first.type == "-" and len(first.args) == 2:
+    if root.args[0].type == "-" and len(root.args[0].args) == 2:
         raise ValueError(f"In the formula {text!r}, - does not subtract. Write it as in I(y - z).")
-    for node in _nodes(root):
-        if node.type == "**" and not node.args[0].args:
-            raise ValueError(
-                f"In the formula {text!r}, ** is not a power: patsy reads x**2 as x. {_POWER_HINT}"
-            )
+    _check_powers(text, root)
 
 
 def _check_factor(text: str, code: str) -> None:

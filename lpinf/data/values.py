@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -184,7 +185,7 @@ class Evaluation:
         def transform(*args: Any, **options: Any) -> Any:
             by_row = [getattr(arg, "shape", ())[:1] == self.rows.shape for arg in args]
             observed = np.ones_like(self.rows)
-            for arg in (arg for arg, is_data in zip(args, by_row, strict=True) if is_data):
+            for arg in compress(args, by_row):
                 observed &= np.asarray(pd.notna(arg)).reshape(len(observed), -1).all(axis=1)
 
             def on(rows: Mask) -> list[Any]:
