@@ -14,8 +14,7 @@ from lpinf.covariance.protocol import BaseCovariance, WindowFit, ratio_or_nan
 
 def _one_minus_leverage(fit: WindowFit) -> Floats:
     complement = 1 - fit.leverage
-    if fit.leverage.max() >= FULL_LEVERAGE:
-        complement[fit.leverage >= FULL_LEVERAGE] = np.nan
+    complement[fit.leverage >= FULL_LEVERAGE] = np.nan
     return complement
 
 

@@ -15,7 +15,7 @@ from lpinf.covariance.units import Units, sum_by
 from lpinf.smoothing.fit import NEGLIGIBLE
 from lpinf.smoothing.neighbours import sample_residuals
 from lpinf.smoothing.sample import Sample, once_per_sample
-from lpinf.smoothing.windows import Windows
+from lpinf.smoothing.windows import Windows, dot
 
 # The trend is a cubic in each run of cells. More runs than these would add no precision.
 _TREND_TERMS, _SHORTEST_RUN, _LONGEST_RUN, _MOST_RUNS = 4, 30, 2048, 200
@@ -32,9 +32,8 @@ def _detrended(sample: Sample, length: int) -> Floats:
     n_cells = len(sample.values)
     count = min(-(-n_cells // length), _MOST_RUNS)
     cells = np.linspace(0, n_cells - length, count).astype(np.intp)[:, None] + np.arange(length)
-    weights = np.ones(sample.n) if sample.weights is None else sample.weights
-    root = np.sqrt(sample.cell_sums(weights)[cells])
-    y, x = sample.cell_sums(weights * sample.y)[cells] / root, sample.values[cells]
+    root = np.sqrt(sample.cell_sums(sample.row_weights)[cells])
+    y, x = sample.cell_sums(sample.row_weights * sample.y)[cells] / root, sample.values[cells]
     u = 2 * (x - x[:, :1]) / (x[:, -1:] - x[:, :1]) - 1
     basis, _ = np.linalg.qr(root[..., None] * u[..., None] ** np.arange(_TREND_TERMS))
     residuals = y - (basis @ (basis.swapaxes(1, 2) @ y[..., None]))[..., 0]
@@ -45,8 +44,7 @@ def _detrended(sample: Sample, length: int) -> Floats:
 
 
 def _lagged_products(runs: Floats, lag: int) -> Floats:
-    products: Floats = np.einsum("ri,ri->r", runs[:, lag:], runs[:, :-lag])
-    return products
+    return dot(runs[:, lag:], runs[:, :-lag])
 
 
 def _unbiased(correlation: float, length: int) -> float:

@@ -140,9 +140,7 @@ def slow_variance(sample: Sample) -> float:
     spectra = spectra.reshape(-1, len(cosines))
     scale = np.mean(periodogram / spectra[:, 1:], axis=1) + 1e-300
     log_likelihood = -(len(periodogram) * np.log(scale) + np.log(spectra[:, 1:]).sum(axis=1)) / 2
-    return float(
-        np.average(scale * spectra[:, 0], weights=np.exp(log_likelihood - log_likelihood.max()))
-    )
+    return float(scipy.special.softmax(log_likelihood) @ (scale * spectra[:, 0]))
 
 
 def _weight_effect(sample: Sample, residuals: Floats) -> float:

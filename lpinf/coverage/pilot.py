@@ -17,6 +17,7 @@ from lpinf.coverage.posterior import Posterior
 from lpinf.coverage.priors import Prior
 from lpinf.coverage.splines import SplineBasis
 from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.windows import dot
 
 _BINS_PER_INTERVAL = 256
 _CLUSTERS_AT_ONCE = 4096
@@ -54,7 +55,7 @@ class PilotCurve:
         -------
         mean, variance : (n_estimates,)
         """
-        variance = np.einsum("pk,pk->p", functionals @ self.covariance, functionals)
+        variance = dot(functionals @ self.covariance, functionals)
         return functionals @ self.mean, np.maximum(variance, 0)
 
     def design_effect(self, sums: Floats) -> Floats:
@@ -73,8 +74,7 @@ class PilotCurve:
         """
         if self.excess is None:
             return np.full(len(sums), self.own)
-        effect: Floats = self.own + np.maximum(np.einsum("pk,pk->p", sums @ self.excess, sums), 0)
-        return effect
+        return self.own + np.maximum(dot(sums @ self.excess, sums), 0)
 
 
 @dataclass(frozen=True)
