@@ -9,8 +9,9 @@ from lpinf._types import Floats
 from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.settings import Selection
 from lpinf.density.coverage_error import DensityExpansion
-from lpinf.density.summands import DensityKernel, over_density_windows, sample_mean
-from lpinf.smoothing.kernels import EPANECHNIKOV
+from lpinf.density.summands import DensityKernel, sample_mean
+from lpinf.smoothing.kernels import EPANECHNIKOV, UNIFORM
+from lpinf.smoothing.routes import over_windows
 from lpinf.smoothing.spans import bandwidth_floor
 from lpinf.smoothing.windows import Named, Windows
 
@@ -87,6 +88,6 @@ class DensityProblem(BandwidthProblem):
                 "bias": sample.sd * sample_mean(windows, shape.correction(windows, *widths)),
             }
 
-        pilot = over_density_windows(sample, points, np.maximum(h, b), compute)
+        pilot = over_windows(sample, UNIFORM, points, [np.maximum(h, b)], compute, None)
         roughness = shape.integral(lambda u: shape.kernel(u) ** 2)
         return pilot["bias"] * (sample.sd / h) ** 2, pilot["height"] * roughness, b

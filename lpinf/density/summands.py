@@ -10,10 +10,9 @@ from numpy.polynomial.polynomial import polyval
 
 from lpinf._types import Floats
 from lpinf.smoothing.kernels import EPANECHNIKOV, UNIFORM, Kernel, quadrature
-from lpinf.smoothing.routes import Summand, over_windows
-from lpinf.smoothing.sample import Sample
+from lpinf.smoothing.routes import Summand
 from lpinf.smoothing.spans import find_span
-from lpinf.smoothing.windows import Named, Windows, dot
+from lpinf.smoothing.windows import Windows, dot
 
 # The kernel L that estimates the density's second derivative, as a polynomial in u^2.
 _CURVATURE = {
@@ -76,10 +75,3 @@ class DensityKernel:
 def sample_mean(windows: Windows, summands: Floats) -> Floats:
     """Return the weighted mean over all rows of something that is 0 outside the window."""
     return dot(summands, windows.mass(1)) / windows.sample.n
-
-
-def over_density_windows(
-    sample: Sample, points: Floats, radius: Floats, compute: Callable[[Windows], Named]
-) -> Named:
-    """Collect results over the rows within a radius, the edge included."""
-    return over_windows(sample, UNIFORM, points, [radius], compute, None)
