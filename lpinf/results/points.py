@@ -41,18 +41,15 @@ class PointResults:
     def __init__(self, fit: Fit) -> None:
         self._fit, self._about = fit, fit.about
 
-    def _with_centering(self, centering: str) -> Self:
-        return type(self)(self._fit.with_centering(centering))
-
     @property
     def us(self) -> Self:
         """The result without bias correction, at the same bandwidths."""
-        return self._with_centering("us")
+        return type(self)(self._fit.with_centering("us"))
 
     @property
     def rbc(self) -> Self:
         """The result with robust bias correction, at the same bandwidths."""
-        return self._with_centering("rbc")
+        return type(self)(self._fit.with_centering("rbc"))
 
     @property
     def centering(self) -> str:

@@ -25,12 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _either(new: Any, exog: Any) -> Any:
-    if new is not None and exog is not None:
-        raise TypeError("exog is another name for new; give only one of them.")
-    return exog if new is None else new
-
-
 class SampleResults(PointResults):
     """What curves and densities share."""
 
@@ -59,10 +53,14 @@ class SampleResults(PointResults):
         warn(flag_notes(self._estimator.range_flags(points, values), points, self._about))
         return values
 
-    def _read_new(self, new: Any) -> tuple[Floats, Covariates | None, Mask, pd.Index[Any]]:
+    def _read_new(
+        self, new: Any, exog: Any
+    ) -> tuple[Floats, Covariates | None, Mask, pd.Index[Any]]:
         """Return x and the controls of the complete rows, which rows those are, and all labels."""
+        if new is not None and exog is not None:
+            raise TypeError("exog is another name for new; give only one of them.")
         data = self._about.data
-        x, controls, index = data.read_new(new)
+        x, controls, index = data.read_new(exog if new is None else new)
         # Linear controls do not move a derivative.
         controls = controls[:, :0] if self._about.settings.smoother.deriv else controls
         complete = ~np.isnan(x + controls.sum(axis=1))
@@ -99,7 +97,7 @@ class SampleResults(PointResults):
         A global bandwidth is kept; a local selector selects again at each new point. A term
         whose value depends on the other rows, such as ``x.rank()``, is refused for new rows.
         """
-        x, controls, complete, index = self._read_new(_either(new, exog))
+        x, controls, complete, index = self._read_new(new, exog)
         values = np.full(len(index), np.nan)
         if len(x):
             points, back = np.unique(x, return_inverse=True)
@@ -110,7 +108,7 @@ class SampleResults(PointResults):
 
     def get_prediction(self, new: Any = None, *, exog: Any = None) -> Prediction:
         """Return the estimate at new values of x, with its standard error; see `predict`."""
-        x, controls, complete, index = self._read_new(_either(new, exog))
+        x, controls, complete, index = self._read_new(new, exog)
         rows, intervals = np.full(len(index), -1), Intervals(x, x, None)
         if len(x):
             points, rows[complete] = (
