@@ -196,5 +196,7 @@ def test_the_noise_model_has_the_long_run_variance_of_an_autoregression(r, rows)
     y = signal.lfilter([1], [1, -r], rng.normal(size=3000))[t] + rng.normal(size=len(t))
     sample = Sample.from_sorted(t.astype(float), y)
     expected = (1 + rows / (1 - r) ** 2) / estimate_noise(sample).scale ** 2
-    assert estimate_dependence(sample, True, True).own == pytest.approx(expected, rel=0.35)
+    assert estimate_dependence(sample, True, True).variance_factor == pytest.approx(
+        expected, rel=0.35
+    )
     assert slow_variance(sample) == pytest.approx(expected, rel=0.25)

@@ -51,7 +51,7 @@ def width_shares(bias: Bias, bias_weight: float, steps: int = 1) -> Floats:
     least = np.fmin.reduce(bias.sd_of_estimate, axis=0)
     variance = (bias.sd_of_estimate / np.where(least > 0, least, np.nan)) ** 2
     # A bias has chance zeros along the widths, which must not be chosen.
-    squared = variance * (tuning.SHOWN_BIAS_WEIGHT * bias.mean**2 + bias.variance)
+    squared = variance * (tuning.MEAN_BIAS_WEIGHT * bias.mean**2 + bias.variance)
     squared = np.fmax.accumulate(squared, axis=0)
     loss = _refined(variance, steps) + bias_weight * _refined(squared, steps)
     shares: Floats = np.nan_to_num((np.fmin.reduce(loss, axis=0) / loss) ** _SHARPNESS)

@@ -95,10 +95,10 @@ class Units:
             return self.index(windows).present
         # In one pass: a window holds the clusters last seen, at its end, after its start.
         start, stop = windows.span.start, windows.span.stop
-        last_seen, counts, done = np.full(self.count, -1), np.zeros_like(start), start.min()
+        last_row, counts, done = np.full(self.count, -1), np.zeros_like(start), start.min()
         for window in np.argsort(stop):
-            last_seen[self.codes[done : stop[window]]] = np.arange(done, stop[window])
-            counts[window], done = np.count_nonzero(last_seen >= start[window]), stop[window]
+            last_row[self.codes[done : stop[window]]] = np.arange(done, stop[window])
+            counts[window], done = np.count_nonzero(last_row >= start[window]), stop[window]
         return counts
 
     def shared_with(self, other: Units) -> tuple[Units, Units]:

@@ -1,7 +1,8 @@
 """What the noise model misses: clusters, serial correlation, and weights that tell of variance.
 
 The noise model's variances v come from nearest neighbours, as if rows were independent. Here the
-errors have the variances `own` v, and within a cluster the covariances `shared` sqrt(v_i v_j).
+errors have the variances `variance_factor` v, and within a cluster the covariances
+`cluster_factor` sqrt(v_i v_j).
 """
 
 from __future__ import annotations
@@ -27,14 +28,14 @@ class Dependence(NamedTuple):
 
     Attributes
     ----------
-    own
+    variance_factor
         Var(e_i) / v_i. Under serial correlation, the long-run variance stands for Var(e_i).
-    shared
+    cluster_factor
         Cov(e_i, e_j) / sqrt(v_i v_j), for two rows of one cluster.
     """
 
-    own: float = 1.0
-    shared: float = 0.0
+    variance_factor: float = 1.0
+    cluster_factor: float = 0.0
 
 
 @once_per_sample
@@ -57,15 +58,17 @@ def estimate_dependence(sample: Sample, design: bool, serial: bool) -> Dependenc
     n_terms = min(
         _MOST_COEFFICIENTS, 1 + sample.n_units // _CLUSTERS_PER_COEFFICIENT, len(sample.values)
     )
-    residuals, own, shared = _polynomial_residuals(sample, n_terms), 1.0, 0.0
+    residuals, variance_factor, cluster_factor = _polynomial_residuals(sample, n_terms), 1.0, 0.0
     if serial:
-        own = _long_run_variance(sample, residuals)
+        variance_factor = _long_run_variance(sample, residuals)
     elif clustered:
-        shared = _cluster_covariance(sample, residuals) / (1 - n_terms / sample.n_units)
+        cluster_factor = _cluster_covariance(sample, residuals) / (1 - n_terms / sample.n_units)
         # v misses a cluster's effect where neighbours share it. More than that is lack of fit.
-        own = float(np.clip(np.mean(residuals**2), 1, 1 + shared))
-    own *= _weight_effect(sample, residuals) if weighted else 1
-    return Dependence(own, min(shared, _MOST_CLUSTER_CORRELATION * own))
+        variance_factor = float(np.clip(np.mean(residuals**2), 1, 1 + cluster_factor))
+    variance_factor *= _weight_effect(sample, residuals) if weighted else 1
+    return Dependence(
+        variance_factor, min(cluster_factor, _MOST_CLUSTER_CORRELATION * variance_factor)
+    )
 
 
 def _polynomial_residuals(sample: Sample, n_terms: int) -> Floats:

@@ -48,8 +48,8 @@ def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
     if len(places) > _MOST_PLACES:
         evenly = np.linspace(rows[places[0]], rows[places[-1]], _MOST_PLACES)
         places = np.unique(np.searchsorted(rows, evenly))
-    own, shared = estimate_dependence(sample, True, serial)
-    design, ones, _, y = (part / own**0.5 for part in means.whitened)
+    variance_factor, cluster_factor = estimate_dependence(sample, True, serial)
+    design, ones, _, y = (part / variance_factor**0.5 for part in means.whitened)
     stretches = scipy.sparse.csr_matrix(
         (ones, np.arange(len(ones)), np.r_[0, places, len(ones)]), (len(places) + 1, len(ones))
     )[1:]
@@ -57,7 +57,7 @@ def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
         np.cumsum(sums[::-1], axis=0)[::-1]
         for sums in ((stretches @ design).toarray(), stretches @ y, stretches @ ones)
     )
-    posterior = independent_posterior(sample, p, choose_prior(cautious=False), own)
+    posterior = independent_posterior(sample, p, choose_prior(cautious=False), variance_factor)
     prior_variance = max(4.0, float(np.var(means.y)))
     log_odds, sizes = posterior.weigh_columns(with_design, with_y, squares, prior_variance)
 
@@ -71,10 +71,9 @@ def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
         residuals = y - design @ posterior.mean - sizes[best] * step
         step /= np.linalg.norm(step)
         inflation = max(step**2 @ residuals**2, 1)
-        if shared:
-            inflation += (
-                shared / own * max(np.sum((cluster_loadings(sample, p) @ step) ** 2) - 1, 0)
-            )
+        if cluster_factor:
+            loadings = cluster_loadings(sample, p) @ step
+            inflation += cluster_factor / variance_factor * max(np.sum(loadings**2) - 1, 0)
         if log_odds[best] <= threshold * inflation:
             break
         # The splines ring beside a jump, and a step there has some odds too.

@@ -32,7 +32,7 @@ class PilotCurve:
     mean : (n_splines,)
     covariance : (n_splines, n_splines)
         The posterior moments of the coefficients on the splines of `basis`.
-    own : float
+    variance_factor : float
     excess : (n_splines, n_splines), optional
         What `design_effect` needs: the variance factor of `Dependence`, and the clusters' part.
     """
@@ -40,7 +40,7 @@ class PilotCurve:
     basis: SplineBasis
     mean: Floats
     covariance: Floats
-    own: float = 1.0
+    variance_factor: float = 1.0
     excess: Floats | None = None
 
     def moments(self, functionals: Floats) -> tuple[Floats, Floats]:
@@ -61,7 +61,7 @@ class PilotCurve:
     def design_effect(self, sums: Floats) -> Floats:
         """Return the true variances of weighted sums, over those under the noise model.
 
-        It is `own` + f' `excess` f, for a row f of `sums`.
+        It is `variance_factor` + f' `excess` f, for a row f of `sums`.
 
         Parameters
         ----------
@@ -73,8 +73,8 @@ class PilotCurve:
         (n_estimates,)
         """
         if self.excess is None:
-            return np.full(len(sums), self.own)
-        return self.own + np.maximum(dot(sums @ self.excess, sums), 0)
+            return np.full(len(sums), self.variance_factor)
+        return self.variance_factor + np.maximum(dot(sums @ self.excess, sums), 0)
 
 
 @dataclass(frozen=True)
@@ -142,11 +142,13 @@ def regression_means(sample: Sample, p: int, is_robust: bool = True) -> tuple[Me
     return sample.derive(("means", max(5, p + 3), is_robust), compute)
 
 
-def independent_posterior(sample: Sample, p: int, prior: Prior, own: float) -> Posterior:
-    """Return the posterior for independent rows, whose variances are `own` times the model's."""
+def independent_posterior(
+    sample: Sample, p: int, prior: Prior, variance_factor: float
+) -> Posterior:
+    """Return the posterior for independent rows, with `variance_factor` times the model's v."""
     means, _ = regression_means(sample, p, prior.is_robust)
-    design, ones, x, y = (part / own**0.5 for part in means.whitened)
-    key = "posterior", means.basis.degree, prior, own
+    design, ones, x, y = (part / variance_factor**0.5 for part in means.whitened)
+    key = "posterior", means.basis.degree, prior, variance_factor
     return sample.derive(key, lambda: Posterior(means.basis, design, ones, x, y, prior))
 
 
@@ -164,11 +166,11 @@ def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> Pilo
     if estimate_noise(sample).scale == 0:
         return PilotCurve(basis, np.zeros(basis.size), np.zeros((basis.size, basis.size)))
     dependence = estimate_dependence(sample, prior.is_robust, serial)
-    if dependence.shared:
+    if dependence.cluster_factor:
         key = "clustered pilot", basis.degree, prior
         return sample.derive(key, lambda: _clustered_pilot(sample, p, prior, dependence))
-    posterior = independent_posterior(sample, p, prior, dependence.own)
-    return PilotCurve(basis, posterior.mean, posterior.covariance, dependence.own)
+    posterior = independent_posterior(sample, p, prior, dependence.variance_factor)
+    return PilotCurve(basis, posterior.mean, posterior.covariance, dependence.variance_factor)
 
 
 def cluster_loadings(sample: Sample, p: int) -> scipy.sparse.csr_matrix:
@@ -192,9 +194,10 @@ def _clustered_pilot(sample: Sample, p: int, prior: Prior, dependence: Dependenc
     """Return the pilot by generalised least squares, with a random effect for each cluster.
 
     The means are reduced to orthonormal combinations of the splines, which are then whitened. Their
-    covariance is `own` I + `shared` (U'U - I), where U has the clusters' loadings on them.
+    covariance is `variance_factor` I + `cluster_factor` (U'U - I), where U has the clusters'
+    loadings on them.
     """
-    means, (own, shared) = regression_means(sample, p)[0], dependence
+    means, (variance_factor, cluster_factor) = regression_means(sample, p)[0], dependence
     design, *columns = means.whitened
     eigenvalues, eigenvectors = np.linalg.eigh((design.T @ design).toarray())
     retained = eigenvalues > 1e-12 * eigenvalues[-1]
@@ -204,11 +207,13 @@ def _clustered_pilot(sample: Sample, p: int, prior: Prior, dependence: Dependenc
     for start in range(0, sample.n_clusters, _CLUSTERS_AT_ONCE):
         part = (loadings[start : start + _CLUSTERS_AT_ONCE] @ design).toarray() @ to_orthonormal
         overlap += part.T @ part
-    variances, directions = np.linalg.eigh(own * np.eye(len(eigenvalues)) + shared * overlap)
+    variances, directions = np.linalg.eigh(
+        variance_factor * np.eye(len(eigenvalues)) + cluster_factor * overlap
+    )
     whiten = (directions / np.sqrt(variances)).T
     ones, x, y = (whiten @ (column @ design @ to_orthonormal) for column in columns)
     posterior = Posterior(
         means.basis, whiten @ (eigenvectors * np.sqrt(eigenvalues)).T, ones, x, y, prior
     )
-    excess = shared * to_orthonormal @ overlap @ to_orthonormal.T
-    return PilotCurve(means.basis, posterior.mean, posterior.covariance, own, excess)
+    excess = cluster_factor * to_orthonormal @ overlap @ to_orthonormal.T
+    return PilotCurve(means.basis, posterior.mean, posterior.covariance, variance_factor, excess)

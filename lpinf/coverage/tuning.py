@@ -42,8 +42,8 @@ OUTLIER_SD, OUTLIER_MULTIPLE, OUTLIER_RANK = 4.0, 1.5, 6
 # adaptive minimises variance + weight x squared bias. A weight above 1 costs the estimate little,
 # and lets the standard error itself cover more of the features that the pilot cannot see.
 BIAS_WEIGHT_FOR_LEVELS, BIAS_WEIGHT_FOR_DERIVATIVES = 2.0, 1.4
-# The pilot flattens what it does see, so there the square of its mean bias counts this many times.
-SHOWN_BIAS_WEIGHT = 4.0
+# The pilot flattens the curve, so the square of the bias's posterior mean counts this many times.
+MEAN_BIAS_WEIGHT = 4.0
 # log h is smoothed over this share of the range, at 1,000 rows. It shrinks as n^(-1/5).
 BANDWIDTH_SMOOTHING = 0.12
 

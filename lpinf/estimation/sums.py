@@ -46,7 +46,7 @@ def _pilot_leverage(curve: Curve) -> Floats:
     leverage = np.repeat(
         variance / noise.at(noise.variance, means.x), np.diff(rows, append=sample.n)
     )
-    return np.minimum(leverage / pilot.own, _MOST_LEVERAGE)
+    return np.minimum(leverage / pilot.variance_factor, _MOST_LEVERAGE)
 
 
 def pilot_residuals(curve: Curve) -> tuple[Floats, float]:

@@ -81,8 +81,8 @@ class Model(ABC):
         about, _ = self.prepare(one, len(points))
         estimator = self.estimator(about.settings)
         bwselect = "mse-dpi" if options.bwselect is None else options.bwselect
-        found = estimator.compare(bwselect, points, self.centering)
+        selections = estimator.compare(bwselect, points, self.centering)
         checked = resolve_selector("imse-dpi" if wants_all(bwselect) else bwselect, self.selectors)
         about = replace(about, outliers=decisive_outliers(estimator, checked))
-        warn(selection_notes(found, points, about))
-        return BandwidthReport(about, estimator, points, found)
+        warn(selection_notes(selections, points, about))
+        return BandwidthReport(about, estimator, points, selections)

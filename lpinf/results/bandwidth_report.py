@@ -38,9 +38,9 @@ class BandwidthReport:
     """
 
     def __init__(
-        self, about: Description, estimator: Estimator, points: Floats, found: list[Bandwidths]
+        self, about: Description, estimator: Estimator, points: Floats, selections: list[Bandwidths]
     ) -> None:
-        self._about, self._points, self._found = about, points, found
+        self._about, self._points, self._selections = about, points, selections
         self._estimator = estimator
 
     def _frame(self, widths: Bandwidths) -> pd.DataFrame:
@@ -64,7 +64,7 @@ class BandwidthReport:
         ``bound``, which is ``"floor"`` or ``"cap"`` where one of those decided h; and the
         ``bias_constant`` and ``variance_constant`` behind h.
         """
-        return pd.concat([self._frame(widths) for widths in self._found], ignore_index=True)
+        return pd.concat([self._frame(widths) for widths in self._selections], ignore_index=True)
 
     def _layout(self) -> layout.Layout:
         about, data = self._about, self._about.data
@@ -75,9 +75,9 @@ class BandwidthReport:
         ]
         if data.axis.is_time:
             facts.append(("Unit of h and b", "days"))
-        if len(self._found) == 1:
+        if len(self._selections) == 1:
             frame = self.to_frame()
-            facts.append(("Bandwidth selector", self._found[0].name))
+            facts.append(("Bandwidth selector", self._selections[0].name))
             columns = {name: format_numbers(frame[name].to_numpy()) for name in ("h", "b")}
             columns |= {"N": [str(size) for size in frame["N"]], "Bound": list(frame["bound"])}
             for name in ("bias_constant", "variance_constant"):
@@ -90,13 +90,13 @@ class BandwidthReport:
             parts = [
                 (
                     f"Bandwidth {name}",
-                    [(w.name, format_numbers(getattr(w, name))) for w in self._found],
+                    [(w.name, format_numbers(getattr(w, name))) for w in self._selections],
                 )
                 for name in ("h", "b")
             ]
         points = tables.x_header(about), point_labels(data.axis, self._points)
         grids = [layout.Grid.of_columns([points, *part], caption) for caption, part in parts]
-        notes = [note.text for note in selection_notes(self._found, self._points, about)]
+        notes = [note.text for note in selection_notes(self._selections, self._points, about)]
         return layout.Layout("Bandwidth selection", facts, grids, notes)
 
     def summary(self, *, title: str | None = None) -> Summary:
@@ -105,7 +105,7 @@ class BandwidthReport:
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw each selector's h against x, and return the Figure. Needs matplotlib."""
-        widths = {found.name: found.h for found in self._found}
+        widths = {one.name: one.h for one in self._selections}
         return draw_bandwidths(Canvas(ax, self._about.data), self._points, widths)
 
     def __repr__(self) -> str:

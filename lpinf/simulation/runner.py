@@ -52,19 +52,19 @@ class _Method:
 
 def _outcomes(fit: Fit, truth: Floats, diagnostics: bool) -> dict[str, Any]:
     alpha = fit.about.settings.alpha
-    found: dict[str, Any] = {"mean_h": fit.part.widths.h}
+    outcomes: dict[str, Any] = {"mean_h": fit.part.widths.h}
     for centering in CENTERINGS:
         lower, upper = fit.with_centering(centering).intervals.limits(alpha / 2).T
-        found[f"coverage_{centering}"] = (lower <= truth) & (truth <= upper)
-        found[f"length_{centering}"] = upper - lower
-    found["failed"] = np.isnan(found[f"length_{fit.centering}"])
+        outcomes[f"coverage_{centering}"] = (lower <= truth) & (truth <= upper)
+        outcomes[f"length_{centering}"] = upper - lower
+    outcomes["failed"] = np.isnan(outcomes[f"length_{fit.centering}"])
     if diagnostics:
-        diagnosis, covers = fit.diagnose(alpha), found[f"coverage_{fit.centering}"]
-        found["predicted_coverage"] = diagnosis.predicted
+        diagnosis, covers = fit.diagnose(alpha), outcomes[f"coverage_{fit.centering}"]
+        outcomes["predicted_coverage"] = diagnosis.predicted
         for word in _VERDICTS:
-            found[f"share_{word}"] = diagnosis.verdict == word
-            found[f"coverage_if_{word}"] = np.where(diagnosis.verdict == word, covers, np.nan)
-    return found
+            outcomes[f"share_{word}"] = diagnosis.verdict == word
+            outcomes[f"coverage_if_{word}"] = np.where(diagnosis.verdict == word, covers, np.nan)
+    return outcomes
 
 
 def _run(
@@ -82,7 +82,7 @@ def _run(
         drawn = design.draw(np.random.default_rng([seed, n, replication]), n)
         rows = RowOptions(weights=drawn.get("weights"), cluster=drawn.get("cluster"))
         data = read_arrays(drawn["y"], drawn["x"], rows)
-        found = [
+        by_method = [
             _outcomes(
                 Regression(data, m.smoother, m.centering).fit(m.options, points),
                 m.truth,
@@ -90,8 +90,8 @@ def _run(
             )
             for m in methods
         ]
-        values.append([list(outcomes.values()) for outcomes in found])
-    return list(found[0]), np.array(values, dtype=float)
+        values.append([list(outcomes.values()) for outcomes in by_method])
+    return list(by_method[0]), np.array(values, dtype=float)
 
 
 def simulate(
