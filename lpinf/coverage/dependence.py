@@ -82,7 +82,10 @@ def _polynomial_residuals(sample: Sample, n_terms: int) -> Floats:
 
 
 def _cluster_covariance(sample: Sample, residuals: Floats) -> float:
-    """Return the weighted mean product of two different residuals of one cluster."""
+    """Return sum w_i w_j e_i e_j / sum w_i w_j, over the pairs i != j of rows in one cluster.
+
+    The `residuals` e have the shape (n_rows,), and are in units of the noise model's sd.
+    """
     assert sample.clusters is not None
     weights = sample.row_weights
     products, pairs = (

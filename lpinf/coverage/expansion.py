@@ -168,7 +168,12 @@ class Expansion:
     events: Sample | None = None
 
     def studentization(self, points: Floats, h: Floats, b: Floats) -> Studentization:
-        """Return the terms that do not involve the bias."""
+        """Return the terms that do not involve the bias.
+
+        For the standardised weights a, the skewness is sum a_i^3 skew(x_i), the excess kurtosis is
+        sum a_i^4 kurt(x_i), and the moments of the errors are those of the noise model. The
+        invariants of A are from `neighbour_form` or `residual_form`.
+        """
         noise, covariance = estimate_noise(self.sample), self.covariance
 
         def compute(windows: Windows) -> Named:
@@ -238,7 +243,11 @@ class Expansion:
         return Bias(**self._over_bins(points, h, b, self.bias_bins, compute))
 
     def bias_covariance(self, points: Floats, h: Floats, b: Floats) -> Floats:
-        """Return the posterior covariance of the biases at different points, in units of y."""
+        """Return the posterior covariance of the biases at different points, in units of y.
+
+        It is E S E', where S is the posterior covariance of the pilot's coefficients, and E has
+        each estimator's error on each spline, as (n_points, n_splines).
+        """
         noise, pilot = estimate_noise(self.sample), self._pilot()
 
         def compute(windows: Windows) -> Named:

@@ -158,6 +158,18 @@ def _neighbour_parts(
 
     A residual is on_row * y_i - on_sum * (the sum of y over the row's whole neighbourhood), so
     the residuals' covariance is constant within each pair of cells, and 0 for distant pairs.
+
+    Parameters
+    ----------
+    cells, kernel, variance : (n_points, n_cells)
+        The cells' numbers, the equivalent kernel there, and the errors' variances.
+    bounds
+        The first cell and the end of each window, beyond which no neighbour is taken.
+
+    Returns
+    -------
+    trace, c, t2 : (n_points, n_cells)
+        Their sums along a row are tr(A), a'Aa and tr(A^2).
     """
     first_cell, last_cell, count, _ = find_neighbours(sample, cells, *bounds, matches)
     on_sum = 1 / np.sqrt(np.maximum(count * (count + 1.0), 1))

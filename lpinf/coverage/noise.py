@@ -175,7 +175,15 @@ def _smooth_variance(second: Floats, fourth: Floats, counts: Floats, kernels: Fl
 
 
 def _shrink(totals: Floats, counts: Floats, kernel: Floats) -> Floats:
-    """Return kernel-weighted means, shrunk towards the overall mean, which is shrunk towards 0."""
+    """Return kernel-weighted means, shrunk towards the overall mean, which is shrunk towards 0.
+
+    Parameters
+    ----------
+    totals, counts : (n_bins,)
+        Each bin's sum of some quantity, and its number of rows.
+    kernel : (n_bins, n_bins)
+        The weight of each bin at each other.
+    """
     overall = totals.sum() / (counts.sum() + tuning.PRIOR_ROWS_NORMAL)
     local: Floats = (kernel @ totals + tuning.PRIOR_ROWS_LOCAL * overall) / (
         kernel @ counts + tuning.PRIOR_ROWS_LOCAL
@@ -188,6 +196,16 @@ def _least_skewness(excess: Floats, edges: Ints, kernel: Floats, variance: Float
 
     Residuals hide the skewness of rare events just where the sample holds few of them. This bound
     does not: it is exact for a binary y, and nearly so for small counts.
+
+    Parameters
+    ----------
+    excess : (n_rows,)
+        The variable: y less its least value.
+    edges : (n_bins + 1,)
+        The row at which each bin begins, and then n_rows.
+    kernel : (n_bins, n_bins)
+    variance : (n_bins,)
+        With the smoothed mean, it gives each bin's coefficient of variation, cv.
     """
     mean = kernel @ np.add.reduceat(excess, edges[:-1]) / (kernel @ np.diff(edges))
     variation = np.sqrt(variance) / np.maximum(mean, variance / excess.max())

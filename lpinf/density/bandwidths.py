@@ -17,7 +17,7 @@ from lpinf.smoothing.windows import Named, Windows
 
 
 def _canonical_width(shape: DensityKernel) -> float:
-    """Return the factor by which the kernel L enters the best bandwidth for f''."""
+    """Return (int L^2 / (int u^4 L)^2)^(1/9), by which L enters the best bandwidth for f''."""
     roughness = shape.integral(lambda u: shape.curvature(u) ** 2)
     return float((roughness / shape.integral(lambda u: u**4 * shape.curvature(u)) ** 2) ** (1 / 9))
 
