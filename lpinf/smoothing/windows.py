@@ -114,7 +114,12 @@ class Windows:
         -------
         sparse (n_points, n_rows)
         """
-        return _sparse_rows(values * self.is_row, self.rows, self.sample.n)
+        values = values * self.is_row
+        used = values != 0
+        ends = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
+        return scipy.sparse.csr_matrix(
+            (values[used], self.rows[used], ends), (len(values), self.sample.n)
+        )
 
 
 class BlockWindows(Windows):
@@ -194,25 +199,11 @@ class BlockWindows(Windows):
         block_values = np.abs(values[:, split:]).reshape(shape) @ ones
         self.inexact |= ~(total * _MAX_CANCELLATION >= dot(block_mass, block_values))
 
-    def operator(self, values: Floats) -> scipy.sparse.csr_matrix:
-        """Return the sparse matrix that acts on a column followed by its node masses."""
-        n, n_nodes = self.sample.n, self.tree.n_nodes
-        nodes = n + self._blocks[..., None] * n_nodes + np.arange(n_nodes)
-        atoms = np.hstack([self.rows, nodes.reshape(len(values), -1)])
-        real = np.hstack([self.is_row, np.repeat(self._is_block[..., 0], n_nodes, axis=1)])
-        return _sparse_rows(values * real, atoms, n + len(self.tree.anchor) * n_nodes)
-
 
 def dot(left: Floats, right: Floats) -> Floats:
     """Return each window's inner product, from two (n_points, n_atoms) to (n_points,)."""
     product: Floats = np.einsum("pa,pa->p", left, right)
     return product
-
-
-def _sparse_rows(values: Floats, columns: Ints, width: int) -> scipy.sparse.csr_matrix:
-    used = values != 0
-    ends = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
-    return scipy.sparse.csr_matrix((values[used], columns[used], ends), (len(values), width))
 
 
 def _pad(flat: Ints, counts: Ints, filler: Ints) -> Ints:
