@@ -47,7 +47,7 @@ class LocalFit:
         self.span = find_span(windows.sample, kernel, windows.points, h)
         u = np.abs(windows.distance) / h[:, None]
         self.kernel_values = kernel.function(np.minimum(u, kernel.support, out=u))
-        if np.any(self.span.size < np.maximum(windows.span.size, 1)):
+        if (self.span.size < np.maximum(windows.span.size, 1)).any():
             self.kernel_values = self.kernel_values * windows.within(self.span)
         self.mass = self.kernel_values * windows.mass(1)
         x = windows.sample.x
@@ -65,40 +65,38 @@ class LocalFit:
             windows.inexact |= ~self.identified(degree) | (self.span.distinct <= degree + 1)
 
     def _orthonormalise(self) -> None:
-        mass, size = self.mass, self.degree + 1
-        u = self.windows.distance / self.extent[:, None]
-        self.basis = basis = np.empty((len(u), size, u.shape[1]))
+        mass, size, distinct = self.mass, self.degree + 1, self.span.distinct
+        u, n_atoms = self.windows.distance / self.extent[:, None], mass.shape[1]
+        # A polynomial is held as its values and then its coefficients, so one step updates both.
+        polynomials = np.empty((len(u), size, n_atoms + size))
+        self.basis = basis = polynomials[..., :n_atoms]
         # taylor[:, k, j] is the coefficient of u^j in basis polynomial k.
-        self._taylor = taylor = np.zeros((len(u), size, size))
+        self._taylor = taylor = polynomials[..., n_atoms:]
         total = mass.sum(axis=1)
-        full_rank = (self.span.distinct > 0) & (total > 1e-280)
-        taylor[:, 0, 0] = full_rank / np.sqrt(np.where(full_rank, total, 1))
+        # Dividing by infinity sets to 0 the polynomials that a window cannot identify.
+        taylor[:] = 0
+        taylor[:, 0, 0] = np.where((distinct > 0) & (total > 1e-280), total, np.inf) ** -0.5
         basis[:, 0] = taylor[:, :1, 0]
-        self._rank = full_rank.astype(int)
         for k in range(1, size):
-            vector = u * basis[:, k - 1]
+            new, values, removed = polynomials[:, k], basis[:, k], np.zeros(1)
+            np.multiply(u, basis[:, k - 1], out=values)
             taylor[:, k, 1:] = taylor[:, k - 1, :-1]
-            weighted, removed = mass * vector, np.zeros(len(u))
+            weighted = mass * values
             for _ in range(2):
                 overlap = (basis[:, :k] @ weighted[..., None])[..., 0]
-                vector -= combine(overlap, basis[:, :k])
-                taylor[:, k] -= combine(overlap, taylor[:, :k])
-                removed += dot(overlap, overlap)
-                weighted = mass * vector
-                norm = dot(weighted, vector)
+                new -= combine(overlap, polynomials[:, :k])
+                removed = removed + dot(overlap, overlap)
+                weighted = mass * values
+                norm = dot(weighted, values)
                 # A second sweep restores the orthogonality that cancellation cost the first.
-                if k < 6 and np.all(norm >= 0.03 * removed):
+                if k < 6 and (norm >= 0.03 * removed).all():
                     break
-            full_rank = full_rank & (self.span.distinct > k) & (norm > 1e-28 * removed)
-            scale = (full_rank / np.sqrt(np.where(full_rank, norm, 1)))[:, None]
-            np.multiply(vector, scale, out=basis[:, k])
-            taylor[:, k] *= scale
-            self._rank += full_rank
+            is_identified = (distinct > k) & (norm > 1e-28 * removed)
+            new *= np.where(is_identified, norm, np.inf)[:, None] ** -0.5
 
     def identified(self, degree: int) -> Mask:
         """Tell which windows determine a polynomial of this degree."""
-        enough: Mask = self._rank > degree
-        return enough
+        return self._taylor[:, degree, degree] > 0
 
     def _functional(self, degree: int, power: int, unit: Floats | float) -> Floats:
         return self._taylor[:, : degree + 1, power] * ((unit / self.extent) ** power)[:, None]

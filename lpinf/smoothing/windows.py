@@ -202,7 +202,7 @@ class BlockWindows(Windows):
 
 def dot(left: Floats, right: Floats) -> Floats:
     """Return each window's inner product, from two (n_points, n_atoms) to (n_points,)."""
-    product: Floats = np.einsum("pa,pa->p", left, right)
+    product: Floats = (left[:, None, :] @ right[:, :, None])[:, 0, 0]
     return product
 
 
