@@ -7,8 +7,9 @@ its error's variance. J is at least `matches`, and more where rows are equally n
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from lpinf._types import Floats, Ints
+from lpinf._types import Floats, Ints, Mask
 from lpinf.smoothing.sample import ROUNDING, Sample, once_per_sample
 from lpinf.smoothing.windows import Windows
 
@@ -68,6 +69,13 @@ def _residuals_within(
     sample: Sample, rows: Ints, first_cell: Ints | int, stop_cell: Ints | int, matches: int
 ) -> Floats:
     """Return the residuals of some rows, with neighbours sought in the given cells alone."""
+    if not sample.has_ties and np.subtract(stop_cell, first_cell).min() > matches:
+        around = np.add.outer(np.arange(-matches, matches + 1), rows)
+        x = sample.x.take(around, mode="clip")
+        x[around < first_cell], x[around >= stop_cell] = -np.inf, np.inf
+        residuals, near_tie = _untied_residuals(sample, x, sample.y.take(around, mode="clip"))
+        if not near_tie.any():
+            return residuals
     _, _, count, y_total = find_neighbours(
         sample, sample.cell_of(rows), first_cell, stop_cell, matches
     )
@@ -82,7 +90,15 @@ def sample_residuals(sample: Sample, matches: int) -> Floats:
     if n > 1000 and n_cells > n // 2:
         for start in range(matches + 1, n - matches - 1, _CHUNK):
             chunk = slice(start, min(start + _CHUNK, n - matches - 1))
-            residuals[chunk], pending[chunk] = _untied_residuals(sample, chunk, matches)
+            x, y = (
+                sliding_window_view(column[start - matches - 1 :], chunk.stop - start)[
+                    : 2 * matches + 3
+                ]
+                for column in (sample.x, sample.y)
+            )
+            residuals[chunk], pending[chunk] = _untied_residuals(sample, x[1:-1], y[1:-1])
+            if sample.has_ties:
+                pending[chunk] |= np.any(x[1:] == x[:-1], axis=0)
     if n_cells <= n // 2:
         _, _, count, y_total = find_neighbours(sample, np.arange(n_cells), 0, n_cells, matches)
         return _residual(
@@ -95,29 +111,22 @@ def sample_residuals(sample: Sample, matches: int) -> Floats:
     return residuals
 
 
-def _untied_residuals(sample: Sample, chunk: slice, matches: int) -> tuple[Floats, Floats]:
-    """Return residuals by slicing alone, and which of them a tie may have made wrong.
+def _untied_residuals(sample: Sample, x: Floats, y: Floats) -> tuple[Floats, Mask]:
+    """Return residuals without a search, and which of them equal distances may have made wrong.
 
     The k-th row to the left is a neighbour just when it is nearer than the (matches + 1 - k)-th
-    to the right, so no search is needed.
+    to the right.
+
+    Parameters
+    ----------
+    x, y : (2 matches + 1, ...)
+        Those of the rows around each row, which is in the middle. Where there is none, x is +-inf.
     """
-
-    def shifted(column: Floats, by: int) -> Floats:
-        return column[chunk.start + by : chunk.stop + by]
-
-    x, y = sample.x, sample.y
-    slack = 2 * sample.tolerance(np.abs(x[[chunk.start - matches, chunk.stop + matches]])).max()
-    twice, y_total = 2 * x[chunk], y[chunk].copy()
-    nearest_tie = np.full(len(twice), np.inf)
-    for k in range(1, matches + 1):
-        lead = shifted(x, matches + 1 - k) + shifted(x, -k) - twice
-        y_total += np.where(lead > 0, shifted(y, -k), shifted(y, matches + 1 - k))
-        np.minimum(nearest_tie, np.abs(lead), out=nearest_tie)
-    near_tie = nearest_tie <= slack
-    if sample.has_ties:
-        for k in range(-matches - 1, matches + 1):
-            near_tie |= shifted(x, k) == shifted(x, k + 1)
-    return _residual(y[chunk], y_total, matches), near_tie
+    matches = len(x) // 2
+    lead = x[:matches] + x[matches + 1 :] - 2 * x[matches]
+    y_total = y[matches] + np.where(lead > 0, y[:matches], y[matches + 1 :]).sum(axis=0)
+    near_tie = np.abs(lead).min(axis=0) <= 2 * sample.tolerance(max(-sample.x[0], sample.x[-1]))
+    return _residual(y[matches], y_total, matches), near_tie
 
 
 def neighbour_residuals(windows: Windows, matches: int) -> Floats:
@@ -131,7 +140,7 @@ def neighbour_residuals(windows: Windows, matches: int) -> Floats:
         residuals = sample_residuals(sample, matches).take(windows.rows)
         steps = np.arange(min(matches, residuals.shape[1]))
         last = np.maximum(windows.n_rows - 1, 0)[:, None]
-        ends = np.hstack([np.minimum(steps, last), np.maximum(last - steps, 0)])
+        ends = np.concatenate([np.minimum(steps, last), np.maximum(last - steps, 0)], axis=1)
         window = np.arange(len(ends))[:, None]
         rows = windows.rows[window, ends]
         residuals[window, ends] = _residuals_within(
