@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -69,6 +69,11 @@ class Kernel:
         distance = np.abs(u)
         return self.function(np.minimum(distance, self.support)) * (distance <= self.support)
 
+    @cached_property
+    def _includes_edge(self) -> bool:
+        at_centre, at_edge = self.function(np.array([0.0, self.support]))
+        return bool(at_edge > 1e-12 * at_centre)
+
 
 def _epanechnikov(u: Floats) -> Floats:
     return 0.75 * (1 - u * u)
@@ -124,8 +129,7 @@ def is_polynomial(kernel: Kernel, even: bool = False) -> bool:
 
 def includes_edge(kernel: Kernel) -> bool:
     """Tell whether a row at the very edge of the support has weight."""
-    at_centre, at_edge = kernel.function(np.array([0.0, kernel.support]))
-    return bool(at_edge > 1e-12 * at_centre)
+    return kernel._includes_edge  # noqa: SLF001
 
 
 def reach(kernel: Kernel) -> float:

@@ -170,9 +170,13 @@ class Sample:
         """Return the cell of each row."""
         return np.searchsorted(self.starts, rows, "right") - 1 if self.has_ties else rows
 
-    def cells_within(self, points: Floats, radius: Floats) -> tuple[Ints, Ints]:
-        """Return the first cell within a distance of each point, and the cell after the last."""
-        values = self.values
+    def cells_within(self, points: Floats, radius: Floats, closed: bool) -> tuple[Ints, Ints]:
+        """Return the first cell within a distance of each point, and the cell after the last.
+
+        A cell at that very distance, to rounding, is included if the range is `closed`.
+        """
+        values, slack = self.values, self.tolerance(np.abs(points) + radius)
+        radius = radius + slack if closed else np.maximum(radius - slack, 0)
         return values.searchsorted(points - radius), values.searchsorted(points + radius, "right")
 
     @cached_property

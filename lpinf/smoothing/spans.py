@@ -41,10 +41,7 @@ class Span:
 
 def find_span(sample: Sample, kernel: Kernel, points: Floats, h: Floats) -> Span:
     """Return the window of each point at its bandwidth."""
-    radius = h * kernel.support
-    slack = sample.tolerance(np.abs(points) + radius)
-    radius = radius + slack if includes_edge(kernel) else np.maximum(radius - slack, 0)
-    first, stop = sample.cells_within(points, radius)
+    first, stop = sample.cells_within(points, h * kernel.support, includes_edge(kernel))
     return Span(sample.starts[first], sample.starts[stop], first, stop)
 
 
