@@ -44,5 +44,5 @@ def raised(candidates: dict[Cause, Mask | bool]) -> Flags:
     return {
         cause: where if isinstance(where, np.ndarray) else None
         for cause, where in candidates.items()
-        if np.any(where)
+        if np.count_nonzero(where)
     }

@@ -110,10 +110,17 @@ def squares(estimator: WeightedSum, covariance: BaseCovariance) -> tuple[Floats,
         As in `row_scores`.
     """
     windows = estimator.windows
+    regular = np.zeros(len(windows.index), dtype=bool)
     if not isinstance(windows, BlockWindows):
+        if covariance.neighbours and _is_polynomial(windows.sample, covariance, estimator.degree):
+            # Neighbours need no `WindowFit`, whose checks are much of a small call's time.
+            scores = estimator.weights * neighbour_residuals(windows, covariance.neighbours)
+            factor = covariance.common_factor(windows.span.size, estimator.degree + 1)
+            assert factor is not None
+            total = np.where(estimator.identified, factor * dot(scores, scores), np.nan)
+            return total[None], regular
         scores, singular = row_scores(estimator, covariance)
         return summation_for(windows.sample, covariance).squares(windows, scores), singular
-    regular = np.zeros(len(windows.index), dtype=bool)
     if not _is_polynomial(windows.sample, covariance, estimator.degree):
         return _squares_by_sweep(estimator, covariance, windows), regular
     factor = covariance.common_factor(windows.span.size, estimator.degree + 1)

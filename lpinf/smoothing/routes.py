@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -70,7 +71,13 @@ def over_windows(
     -------
     dict of (n_points, ...)
     """
-    span = find_span(sample, kernel, points, np.max(bandwidths, axis=0))
+    span = find_span(sample, kernel, points, reduce(np.maximum, bandwidths))
+    if 0 < len(points) * span.size.max(initial=0) < min(MIN_TOTAL_FOR_BLOCKS, BATCH_ATOMS):
+        # Too few rows for blocks, or for more than one batch.
+        index = np.arange(len(points))
+        return scatter(
+            len(points), [(index, compute(Windows.of_rows(sample, index, points, span)))]
+        )
     by_rows = np.ones(len(points), dtype=bool)
     parts: list[tuple[Ints, Named]] = []
 
