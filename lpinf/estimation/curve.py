@@ -93,7 +93,8 @@ class Curve(Estimator):
     def _rounding(self) -> float:
         """The size of an error that is only rounding, for a typical y."""
         sizes = np.abs(self.sample.y[:: max(1, self.sample.n // 1000)])
-        return 4 * NEGLIGIBLE * float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+        sizes = np.sort(sizes[sizes > 0])
+        return 4 * NEGLIGIBLE * float(sizes[len(sizes) // 2]) if len(sizes) else 0.0
 
     def values(self, points: Floats, widths: Bandwidths, centering: str, deriv: int) -> Floats:
         """Return the estimates alone."""
