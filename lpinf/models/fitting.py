@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,9 +40,8 @@ def results_of(
     `executor`, if any, fits the groups in parallel.
     """
     by = model.data.names.by
+    check_executor(model.data, executor)
     if not by:
-        if executor is not None:
-            raise ValueError("executor runs the groups of by=, which was not given. Leave it out.")
         fit = model.fit(options)
         warn(fit_warnings(fit))
         return kind(fit)
@@ -48,6 +49,12 @@ def results_of(
     notes = _group_notes(model.data, left_out)
     warn(notes + of_groups(list(fits.values()), fit_warnings))
     return GroupedResults(fits, kind, ", ".join(by), model.data.n_dropped, left_out, notes)
+
+
+def check_executor(data: Dataset, executor: Executor | None) -> None:
+    """Refuse an executor that would have nothing to run."""
+    if executor is not None and not data.names.by:
+        raise ValueError("executor runs the groups of by=, which was not given. Leave it out.")
 
 
 def _label(by: list[str], group: Any) -> str:
@@ -80,56 +87,80 @@ def _fit_groups(
     model: Model, options: FitOptions, executor: Executor | None
 ) -> tuple[dict[Any, Fit], dict[Any, str]]:
     """Return the fits of the groups that can be fitted, and why each of the others cannot."""
-    groups, by = model.data.groups, model.data.names.by
-    whole = model.data.sample
+    whole = model.data
     parts = {
-        group: replace(data, reach=_reach(data.sample, whole))
-        for group, data in groups.items()
+        group: replace(data, reach=_reach(data.sample, whole.sample))
+        for group, data in whole.groups.items()
         if data is not None
     }
-    cause = "have missing values" + " or are singletons" * bool(model.data.n_singletons)
-    reasons = {group: f"All its rows {cause}." for group in groups if group not in parts}
     points = model.points(options, [data.sample for data in parts.values()])
     # Raise for a bad argument now, or it would be reported as the failure of a group.
     model.prepare(options, len(points))
+    reasons: dict[Any, str] = {}
     while True:
-        arguments = model.smoother, model.centering, options, points
-        tasks = [
-            (type(model), data, *arguments, _fit_label(data, group, model.data))
-            for group, data in parts.items()
-        ]
-        outcomes = dict(zip(parts, run_tasks(_fit_group, tasks, executor, "Groups"), strict=True))
-        fits = {group: fit for group, fit in outcomes.items() if not isinstance(fit, str)}
-        reasons |= {group: why for group, why in outcomes.items() if isinstance(why, str)}
-        if not fits:
-            first = next(iter(parts))
-            raise ValueError(f"No group can be fitted. In {_label(by, first)}: {reasons[first]}")
+        fit = partial(_fit_model, type(model), model.smoother, model.centering, options, points)
+        fits, failed = fit_each_group(whole, parts, fit, executor)
         # If leaving out a group changes the default grid, fit the others again on the new one.
-        parts, previous = {group: parts[group] for group in fits}, points
+        parts, previous, reasons = {group: parts[group] for group in fits}, points, reasons | failed
         points = model.points(options, [data.sample for data in parts.values()])
         if np.array_equal(points, previous):
-            return fits, {group: reasons[group] for group in groups if group in reasons}
+            return fits, {group: reasons[group] for group in whole.groups if group in reasons}
 
 
-def _fit_group(
-    task: tuple[type[Model], Dataset, Smoother, str, FitOptions, Floats, str],
-) -> Fit | str:
-    model, data, smoother, centering, options, points, label = task
+def _fit_model(
+    model: type[Model],
+    smoother: Smoother,
+    centering: str,
+    options: FitOptions,
+    points: Floats,
+    data: Dataset,
+) -> Fit:
+    return model(data, smoother, centering).fit(options, points)
+
+
+def fit_each_group(
+    whole: Dataset,
+    parts: Mapping[Any, Dataset | None],
+    fit: Callable[[Dataset], Fit],
+    executor: Executor | None,
+) -> tuple[dict[Any, Fit], dict[Any, str]]:
+    """Fit the `parts` of a dataset. Return the labelled fits, and why each other group has none."""
+    tasks = {
+        group: (fit, data, _fit_label(data, group, whole))
+        for group, data in parts.items()
+        if data is not None
+    }
+    outcomes = run_tasks(_fit_group, list(tasks.values()), executor, "Groups")
+    fits = {g: one for g, one in zip(tasks, outcomes, strict=True) if not isinstance(one, str)}
+    reasons = {g: one for g, one in zip(tasks, outcomes, strict=True) if isinstance(one, str)}
+    if not fits:
+        first, reason = next(iter(reasons.items()))
+        raise ValueError(f"No group can be fitted. In {_label(whole.names.by, first)}: {reason}")
+    cause = "have missing values" + " or are singletons" * bool(whole.n_singletons)
+    empty = (group for group, data in whole.groups.items() if data is None)
+    return fits, reasons | dict.fromkeys(empty, f"All its rows {cause}.")
+
+
+def _fit_group(task: tuple[Callable[[Dataset], Fit], Dataset, str]) -> Fit | str:
+    function, data, label = task
     try:
-        fit = model(data, smoother, centering).fit(options, points)
+        fit = function(data)
     except ValueError as error:
         return str(error)
     return replace(fit, about=replace(fit.about, label=label))
 
 
+def left_out_notes(data: Dataset, left_out: dict[Any, str]) -> list[Note]:
+    """Name the groups that could not be fitted, with the reasons of the first few."""
+    by, explained = data.names.by, list(left_out)[:_MAX_REASONS]
+    text = " ".join(f"The group {_label(by, g)} is left out: {left_out[g]}" for g in explained)
+    if len(left_out) > len(explained):
+        text += f" Also left out: {_listed(by, list(left_out)[len(explained) :])}."
+    return [Note("LEFT_OUT", text, EstimationWarning)] if left_out else []
+
+
 def _group_notes(data: Dataset, left_out: dict[Any, str]) -> list[Note]:
-    by, notes = data.names.by, []
-    if left_out:
-        explained = list(left_out)[:_MAX_REASONS]
-        text = " ".join(f"The group {_label(by, g)} is left out: {left_out[g]}" for g in explained)
-        if len(left_out) > len(explained):
-            text += f" Also left out: {_listed(by, list(left_out)[len(explained) :])}."
-        notes.append(Note("LEFT_OUT", text, EstimationWarning))
+    by, notes = data.names.by, left_out_notes(data, left_out)
     lacking = [
         group
         for group, part in data.groups.items()

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import pandas as pd
 
@@ -28,32 +29,22 @@ if TYPE_CHECKING:
 
 _MOST_GROUPS_FOR_ALL_PAIRS = 4
 
+
+class _Tabular(Protocol):
+    def to_frame(self) -> pd.DataFrame: ...
+
+
+T = TypeVar("T", bound=_Tabular)
 R = TypeVar("R", bound=SampleResults)
 
 
-class GroupedResults(Mapping[Any, R]):
-    """A mapping from group to result, on one common grid, as ``by=`` returns it.
-
-    Each group has its own bandwidths and its own coefficients for any controls. All curves are at
-    the whole sample's mean of the controls, so that they compare. A group that cannot be fitted
-    is left out, with a warning that names it.
-
-    Examples
-    --------
-    >>> from statsmodels.datasets import grunfeld
-    >>> import lpinf
-    >>> df = grunfeld.load_pandas().data
-    >>> groups = lpinf.lprobust("invest ~ value", df, eval=[200, 600], h=900, by=df.year > 1944)
-    >>> list(groups)
-    [False, True]
-    >>> groups[True].nobs
-    110
-    """
+class Groups(Mapping[Any, T]):
+    """A mapping from the groups of ``by=`` to results of any kind."""
 
     def __init__(
         self,
-        fits: dict[Any, Fit],
-        kind: type[R],
+        fits: Mapping[Any, Fit],
+        kind: Callable[[Any], T],
         by: str,
         n_dropped: int,
         left_out: dict[Any, str],
@@ -63,7 +54,7 @@ class GroupedResults(Mapping[Any, R]):
         self._left_out, self._group_notes = left_out, notes
         self._results = {group: kind(fit) for group, fit in fits.items()}
 
-    def __getitem__(self, group: Any) -> R:
+    def __getitem__(self, group: Any) -> T:
         if group not in self._results:
             raise KeyError(self._unknown(group))
         return self._results[group]
@@ -75,7 +66,7 @@ class GroupedResults(Mapping[Any, R]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        return f"<GroupedResults by {self._by}: {self._listed()}; see .summary()>"
+        return f"<{type(self).__name__} by {self._by}: {self._listed()}; see .summary()>"
 
     def _repr_html_(self) -> str:
         return for_notebook(self._layout(list(self._fits.values()), None))
@@ -91,32 +82,21 @@ class GroupedResults(Mapping[Any, R]):
     @property
     def nobs(self) -> int:
         """The number of rows used in all groups."""
-        return sum(res.nobs for res in self._results.values())
+        return sum(fit.about.nobs for fit in self._fits.values())
 
     @property
     def n_dropped(self) -> int:
         """The number of rows dropped for missing values, a missing group included."""
         return self._n_dropped
 
-    def difference(self, a: Any, b: Any) -> DifferenceResults:
-        """Return the curve of group `a` minus that of group `b`, allowing for shared clusters."""
+    def _pair(self, a: Any, b: Any) -> tuple[Fit, Fit]:
+        """Return the fits of two groups that are to be compared."""
         for group in (a, b):
             if group not in self._results:
                 raise ValueError(self._unknown(group))
         if self._results[a] is self._results[b]:
             raise ValueError(f"difference needs two different groups; got {show(a)} twice.")
-        warn(level_notes(self._fits[a], self._fits[b]))
-        return DifferenceResults(self._fits[a].minus(self._fits[b]))
-
-    def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
-        """Return each group's mean slope over its own rows, and then their differences.
-
-        Those are of each group from every earlier one or, among five or more, from the first.
-        """
-        pairs = [(b, a) for a, b in combinations(range(len(self)), 2)]
-        pairs = pairs if len(self) <= _MOST_GROUPS_FOR_ALL_PAIRS else pairs[: len(self) - 1]
-        rows: list[int | tuple[int, int]] = [*range(len(self)), *pairs]
-        return MarginalEffects(list(self._fits.values()), rows, trim, self.n_dropped)
+        return self._fits[a], self._fits[b]
 
     def to_frame(self) -> pd.DataFrame:
         """Return the groups' frames one below the other, after a column ``group``."""
@@ -137,6 +117,46 @@ class GroupedResults(Mapping[Any, R]):
         """Return one summary, with a table for each group; see ``LocalPolyResults.summary``."""
         fits = [tables.renamed(fit, yname, xname) for fit in self._fits.values()]
         return tables.as_summary(self._layout(fits, alpha), title)
+
+    @abstractmethod
+    def _layout(self, fits: list[Fit], alpha: float | None) -> Layout:
+        """Return the summary's content."""
+
+
+class GroupedResults(Groups[R]):
+    """A mapping from group to result, on one common grid, as ``by=`` returns it.
+
+    Each group has its own bandwidths and its own coefficients for any controls. All curves are at
+    the whole sample's mean of the controls, so that they compare. A group that cannot be fitted
+    is left out, with a warning that names it.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import grunfeld
+    >>> import lpinf
+    >>> df = grunfeld.load_pandas().data
+    >>> groups = lpinf.lprobust("invest ~ value", df, eval=[200, 600], h=900, by=df.year > 1944)
+    >>> list(groups)
+    [False, True]
+    >>> groups[True].nobs
+    110
+    """
+
+    def difference(self, a: Any, b: Any) -> DifferenceResults:
+        """Return the curve of group `a` minus that of group `b`, allowing for shared clusters."""
+        first, second = self._pair(a, b)
+        warn(level_notes(first, second))
+        return DifferenceResults(first.minus(second))
+
+    def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
+        """Return each group's mean slope over its own rows, and then their differences.
+
+        Those are of each group from every earlier one or, among five or more, from the first.
+        """
+        pairs = [(b, a) for a, b in combinations(range(len(self)), 2)]
+        pairs = pairs if len(self) <= _MOST_GROUPS_FOR_ALL_PAIRS else pairs[: len(self) - 1]
+        rows: list[int | tuple[int, int]] = [*range(len(self)), *pairs]
+        return MarginalEffects(list(self._fits.values()), rows, trim, self.n_dropped)
 
     def _layout(self, fits: list[Fit], alpha: float | None) -> Layout:
         about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits))
