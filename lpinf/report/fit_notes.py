@@ -36,7 +36,7 @@ def of_groups(fits: Sequence[Fit], notes: Callable[[Fit], list[Note]]) -> list[N
 
 def fit_warnings(fit: Fit) -> list[Note]:
     """Return the notes that a call raises as warnings, among others that cost nothing."""
-    notes = call_notes(fit.part.flags, fit.points, fit.about) + _copy_notes(fit) + _hac_notes(fit)
+    notes = call_notes(fit.part.flags, fit.points, fit.about) + copy_notes(fit) + hac_notes(fit)
     return notes + _lone_notes(fit) + _moving_notes(fit, fit.about.settings.smoother.deriv > 0)
 
 
@@ -53,18 +53,14 @@ def sample_notes(fit: Fit) -> list[Note]:
         other = " For another unit, use per='year' or the like." * (smoother.step == 1)
         notes.append(Note("PER", f"Derivatives are per {period_name(smoother.step)}.{other}"))
     return (
-        notes
-        + _mean_effect_notes(fit)
-        + _effect_notes(fit)
-        + fit_warnings(fit)
-        + _serial_notes(fit)
+        notes + _mean_effect_notes(fit) + _effect_notes(fit) + fit_warnings(fit) + serial_notes(fit)
     )
 
 
 def model_notes(fit: Fit, of_slopes: bool = True) -> list[Note]:
     """Return the notes that hold for every estimand of a fit, such as an average or a control."""
-    notes = _effect_notes(fit) + _hac_notes(fit) + _moving_notes(fit, of_slopes)
-    return notes + _serial_notes(fit) + ([] if of_slopes else _lone_notes(fit))
+    notes = _effect_notes(fit) + hac_notes(fit) + _moving_notes(fit, of_slopes)
+    return notes + serial_notes(fit) + ([] if of_slopes else _lone_notes(fit))
 
 
 def level_notes(first: Fit, second: Fit) -> list[Note]:
@@ -85,7 +81,8 @@ def level_notes(first: Fit, second: Fit) -> list[Note]:
     return [_warning("LACKS_LEVELS", text)]
 
 
-def _copy_notes(fit: Fit) -> list[Note]:
+def copy_notes(fit: Fit) -> list[Note]:
+    """Warn where copied rows hide the noise."""
     names = fit.about.data.names
     text = (
         f"Many rows are copies of each other in {names.x} and {names.y}. Nearest neighbours then "
@@ -95,7 +92,7 @@ def _copy_notes(fit: Fit) -> list[Note]:
     return [_warning("COPIES", text)] * fit.about.has_copies
 
 
-def _hac_notes(fit: Fit) -> list[Note]:
+def hac_notes(fit: Fit) -> list[Note]:
     """Warn where HAC has too few dates, or seems meant for an order of time other than x's."""
     data, sample, notes = fit.about.data, fit.part.estimator.sample, []
     if not fit.about.settings.covariance.serial:
@@ -117,7 +114,7 @@ def _hac_notes(fit: Fit) -> list[Note]:
     return notes
 
 
-def _serial_notes(fit: Fit) -> list[Note]:
+def serial_notes(fit: Fit) -> list[Note]:
     """Name a serial correlation that the standard errors ignore, or say how they allow for it."""
     sample, covariance = fit.part.estimator.sample, fit.about.settings.covariance
     if covariance.serial and covariance.lags is None and len(sample.values) >= FEWEST_DATES:
