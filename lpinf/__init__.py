@@ -6,6 +6,11 @@ The public interface is the names listed here and in the ``__all__`` of `lpinf.b
 
 from lpinf import bandwidth, covariance, simulation, theory
 from lpinf.density.results import DensityResults
+from lpinf.discontinuity.confidence_set import AndersonRubinSet
+from lpinf.discontinuity.jump_groups import DiscontinuityDifference, GroupedDiscontinuities
+from lpinf.discontinuity.jump_report import DiscontinuityBandwidths
+from lpinf.discontinuity.jump_results import DiscontinuityResults
+from lpinf.discontinuity.rd_frontend import rdbwselect, rdrobust
 from lpinf.frontend import kdbwselect, kdrobust, lpbwselect, lprobust
 from lpinf.inference.joint import JointTest
 from lpinf.models.local_poly import LocalPolyRBC, LocalPolyUS
@@ -30,14 +35,19 @@ from lpinf.smoothing.kernels import Kernel
 __version__ = "0.1.0"
 
 __all__ = [
+    "AndersonRubinSet",
     "ArgumentWarning",
     "BandwidthReport",
     "BandwidthWarning",
     "ControlResults",
     "DensityResults",
     "DifferenceResults",
+    "DiscontinuityBandwidths",
+    "DiscontinuityDifference",
+    "DiscontinuityResults",
     "EstimationWarning",
     "ExtrapolationWarning",
+    "GroupedDiscontinuities",
     "GroupedResults",
     "JointTest",
     "Kernel",
@@ -55,6 +65,8 @@ __all__ = [
     "kdrobust",
     "lpbwselect",
     "lprobust",
+    "rdbwselect",
+    "rdrobust",
     "simulation",
     "summary_col",
     "theory",

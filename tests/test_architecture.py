@@ -24,6 +24,7 @@ LAYERS = [
     "results",
     "models",
     "density",
+    "discontinuity",
     "simulation",
 ]
 NUMERICAL = LAYERS[: LAYERS.index("data")]

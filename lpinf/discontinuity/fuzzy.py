@@ -1,0 +1,104 @@
+"""A fuzzy design: the jump in the outcome over the jump in the treatment."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lpinf._types import Floats
+from lpinf.discontinuity.jump import BothSides, Jump, estimate_jump
+from lpinf.discontinuity.sides import CutSample
+from lpinf.inference.intervals import critical_value
+
+# Below this first-stage F, the delta method is not to be trusted: Staiger and Stock's rule.
+WEAK_F = 10.0
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The effect theta = Dy / Dt, where D is the conventional jump.
+
+    To first order its error is the jump in the column a = (y - theta t) / Dt. So its standard
+    errors are those of that jump, and the corrected estimate is theta plus a's corrected jump.
+
+    Attributes
+    ----------
+    outcome, treatment
+        Samples of y and of t, both net of any covariates.
+    first_stage
+        The jump in t, under each centering.
+    """
+
+    outcome: CutSample
+    treatment: CutSample
+    first_stage: dict[str, Jump]
+
+    @cached_property
+    def theta(self) -> float:
+        """The conventional estimate."""
+        both = self.first_stage["us"].both
+        settings = both.estimator.settings
+        left, right = BothSides(self.outcome, settings).limits(both.widths, settings.smoother.deriv)
+        return float((right - left) / self.first_stage["us"].value[0])
+
+    def _jump_at(self, effect: float) -> dict[str, Jump]:
+        """Return the jump in (y - effect t) / Dt."""
+        first_stage = self.first_stage["us"]
+        column = (self.outcome.y - effect * self.treatment.y) / first_stage.value[0]
+        both = first_stage.both
+        return estimate_jump(
+            self.outcome.with_response(column), both.estimator.settings, both.widths
+        )
+
+    @cached_property
+    def estimates(self) -> dict[str, Jump]:
+        """The effect, under each centering."""
+        jumps = self._jump_at(self.theta)
+        return {key: replace(jump, value=jump.value + self.theta) for key, jump in jumps.items()}
+
+    @property
+    def first_stage_f(self) -> float:
+        """The square of the first stage's robust z."""
+        jump = self.first_stage["rbc"]
+        return math.inf if jump.variance[0] == 0 else float(jump.value[0] ** 2 / jump.variance[0])
+
+    def anderson_rubin(
+        self, centering: str, alpha: float, dof: Floats | None
+    ) -> list[tuple[float, float]]:
+        """Return the effects for which the sharp interval of y - effect t holds 0.
+
+        With d = effect - theta and s = t / Dt, they solve the quadratic inequality
+
+            (Da - d Ds)^2 <= critical^2 (Var Da - 2 d Cov(Da, Ds) + d^2 Var Ds).
+
+        So they are an interval, two rays or the whole line: Anderson and Rubin (1949), and for a
+        discontinuity Noack and Rothe (2024).
+        """
+        effect, first_stage = self.estimates[centering], self.first_stage[centering]
+        divisor = self.first_stage["us"].value[0]
+        a, var_a = effect.value[0] - self.theta, effect.variance[0]
+        s, var_s = first_stage.value[0] / divisor, first_stage.variance[0] / divisor**2
+        covariance = 0.0
+        if var_a > 0 and var_s > 0:
+            # The variance at one more d, where its three terms are of a size, gives the middle one.
+            d = math.sqrt(var_a / var_s)
+            covariance = (2 * var_a - self._jump_at(self.theta + d)[centering].variance[0]) / (
+                2 * d
+            )
+        square = float(np.squeeze(critical_value(alpha / 2, dof))) ** 2
+        terms = s**2 - square * var_s, a * s - square * covariance, a**2 - square * var_a
+        return [(self.theta + low, self.theta + high) for low, high in _not_positive(*terms)]
+
+
+def _not_positive(a: float, b: float, c: float) -> list[tuple[float, float]]:
+    """Return where a d^2 - 2 b d + c <= 0, given that this holds somewhere."""
+    discriminant = b * b - a * c
+    if a <= 0 and discriminant <= 0:
+        return [(-math.inf, math.inf)]
+    # This form of the roots loses no digits where a is near 0.
+    far = float(b + math.copysign(math.sqrt(max(discriminant, 0)), b))
+    low, high = sorted([far / float(a) if a else -far * math.inf, float(c) / far if far else 0.0])
+    return [(-math.inf, low), (high, math.inf)] if a <= 0 else [(low, high)]

@@ -1,0 +1,76 @@
+"""The jump in one column at the cutoff: the difference of its two boundary estimates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lpinf._causes import raised
+from lpinf._types import Floats
+from lpinf.bandwidth.selectors import Bandwidths
+from lpinf.bandwidth.settings import Settings
+from lpinf.discontinuity.sides import CutSample
+from lpinf.estimation.curve import Curve
+from lpinf.estimation.difference import Difference
+from lpinf.estimation.estimator import PointEstimate
+from lpinf.estimation.scores import Scores
+
+
+class BothSides(Curve):
+    """The two boundary fits as one batch, which halves the cost of a small sample."""
+
+    sample: CutSample
+    # No one polynomial is fitted to both sides, so none can be exact.
+    exact_degree = None
+
+    def limits(self, widths: Bandwidths, deriv: int) -> Floats:
+        """Return each side's conventional estimate of a derivative at the cutoff."""
+        return self.values(self.sample.points, widths, "us", deriv)
+
+
+def _one_side(both: PointEstimate, side: int, curve: Curve) -> PointEstimate:
+    """Return a side's estimate as that of its own curve, whose noise model and pilot it takes."""
+    pick = slice(side, side + 1)
+    arrays: dict[str, Any] = {
+        name: value[pick]
+        for name, value in vars(both.widths).items()
+        if isinstance(value, np.ndarray)
+    }
+    return replace(
+        both,
+        value=both.value[pick],
+        variance=both.variance[pick],
+        flags=raised({cause: at is None or at[pick] for cause, at in both.flags.items()}),
+        estimator=curve,
+        points=both.points[1:],
+        widths=replace(both.widths, **arrays),
+        size=both.size[pick],
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Jump(Difference):
+    """The right side's estimate, `first`, minus the left's. `both` holds them as one batch."""
+
+    first: PointEstimate
+    second: PointEstimate
+    both: PointEstimate
+
+    def scores(self) -> Scores:
+        """Return the scores on the whole sample, so that two groups' jumps can be subtracted."""
+        return replace(self.both.scores(), combinations=np.array([[-1.0, 1.0]]))
+
+
+def estimate_jump(sample: CutSample, settings: Settings, widths: Bandwidths) -> dict[str, Jump]:
+    """Return the jump in the sample's y, or in a derivative, under each centering.
+
+    `widths` has the left side's h and b, and then the right's.
+    """
+    curves = [Curve(sample.side(k), settings) for k in range(2)]
+    jumps = {}
+    for centering, both in BothSides(sample, settings).estimate(sample.points, widths).items():
+        left, right = (_one_side(both, side, curve) for side, curve in enumerate(curves))
+        jumps[centering] = Jump(**vars(Difference.of(right, left)), both=both)
+    return jumps

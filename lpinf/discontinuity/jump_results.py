@@ -1,0 +1,231 @@
+"""Results of a regression discontinuity."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lpinf import _checks
+from lpinf.covariance.choice import name_of
+from lpinf.discontinuity import jump_tables
+from lpinf.discontinuity.confidence_set import AndersonRubinSet
+from lpinf.discontinuity.jump_fit import JumpFit, jumps_of
+from lpinf.discontinuity.jump_notes import anderson_rubin, jump_notes
+from lpinf.discontinuity.jump_plot import draw_jump
+from lpinf.discontinuity.jump_report import DiscontinuityBandwidths, selector_names
+from lpinf.plots.canvas import Canvas
+from lpinf.report import tables
+from lpinf.report.description import Fit
+from lpinf.report.layout import for_notebook
+from lpinf.report.notes import Note
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+    from typing_extensions import Self
+
+
+class JumpResults:
+    """One estimate under one centering: a discontinuity, or the difference of two."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._about, self._jumps = fit, fit.about, jumps_of(fit)
+
+    @property
+    def centering(self) -> str:
+        """``"rbc"``, or ``"us"`` for the conventional result."""
+        return self._fit.centering
+
+    @property
+    def us(self) -> Self:
+        """The conventional result, without bias correction, at the same bandwidths."""
+        return type(self)(self._fit.with_centering("us"))
+
+    @property
+    def rbc(self) -> Self:
+        """The result with robust bias correction, at the same bandwidths."""
+        return type(self)(self._fit.with_centering("rbc"))
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used, with those beyond the bandwidths."""
+        return self._about.nobs
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for missing values."""
+        return self._about.n_dropped
+
+    @property
+    def use_t(self) -> bool:
+        """Whether inference uses Student's t."""
+        return self._about.settings.use_t
+
+    @property
+    def vce(self) -> str:
+        """The name of the covariance estimator."""
+        return name_of(self._about.settings.covariance)
+
+    @property
+    def bwselect(self) -> str:
+        """The name of the bandwidth selector, or ``"manual"``."""
+        return self._jumps[0].selector
+
+    @property
+    def params(self) -> pd.Series[float]:
+        """The estimate on which `conf_int` is centred: bias-corrected, except under `us`."""
+        return pd.Series(self._fit.intervals.value, ["RD effect"], copy=True)
+
+    @property
+    def bse(self) -> pd.Series[float]:
+        """Its standard error."""
+        return pd.Series(self._fit.intervals.se, self.params.index, copy=True)
+
+    @property
+    def tvalues(self) -> pd.Series[float]:
+        """`params` over `bse`."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series[float]:
+        """The two-sided p-value against 0."""
+        return pd.Series(self._fit.intervals.pvalues(), self.params.index)
+
+    def _alpha(self, alpha: float | None) -> float:
+        return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """Return the confidence interval in columns 0 and 1; by default at the fit's ``level``."""
+        return pd.DataFrame(self._fit.intervals.limits(self._alpha(alpha) / 2), self.params.index)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the variance of `params`, as a matrix of one entry."""
+        return pd.DataFrame([self.bse**2], self.params.index)
+
+    def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
+        """Return one row: each side's h, b and rows within h; the estimates; and `conf_int`."""
+        windows, *others = (jump_tables.window_columns(j.design, j.widths) for j in self._jumps)
+        for other in others:
+            windows = {k: v + other[k] if k[0] == "n" else np.nan for k, v in windows.items()}
+        us, rbc = self._fit.estimates["us"], self._fit.estimates["rbc"]
+        low, high = self._fit.intervals.limits(self._alpha(alpha) / 2).T
+        estimates = {"tau_us": us.value, "tau_bc": rbc.value}
+        errors = {"se_us": np.sqrt(us.variance), "se_rb": np.sqrt(rbc.variance)}
+        return pd.DataFrame(windows | estimates | errors | {"ci_lower": low, "ci_upper": high})
+
+    def summary(
+        self,
+        alpha: float | None = None,
+        *,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: tables.XNames = None,
+    ) -> Summary:
+        """Return the table, in the formats and with the arguments of a curve's summary."""
+        fit = tables.renamed(self._fit, yname, xname)
+        return tables.as_summary(jump_tables.fit_layout(fit, self._alpha(alpha)), title)
+
+    def _notes(self) -> list[Note]:
+        """Return all that the summary says under its table."""
+        return jump_notes(self._jumps, self._alpha(None))
+
+    def _repr_html_(self) -> str:
+        return for_notebook(jump_tables.fit_layout(self._fit, self._alpha(None)))
+
+    def __repr__(self) -> str:
+        what = ", ".join(filter(None, [self._about.quantity, self._about.label]))
+        return (
+            f"<{type(self).__name__}: {what}, n={self.nobs}, {self.centering.upper()}, "
+            f"{self.bwselect}, {self.vce}; see .summary()>"
+        )
+
+
+class DiscontinuityResults(JumpResults):
+    """A regression discontinuity or kink, as `rdrobust` returns it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lpinf
+    >>> x, e = np.random.default_rng(0).uniform(-1, 1, (2, 5000))
+    >>> res = lpinf.rdrobust("y ~ x", {"x": x, "y": x + 3 * (x >= 0) + e}, h=0.5)
+    >>> res.conf_int().round().values.tolist()
+    [[3.0, 3.0]]
+    """
+
+    _fit: JumpFit
+
+    @property
+    def first_stage(self) -> DiscontinuityResults | None:
+        """The sharp result for a fuzzy design's treatment, at the same bandwidths; else None."""
+        if self._fit.ratio is None:
+            return None
+        return DiscontinuityResults(self._fit.sharp(of_treatment=True))
+
+    def anderson_rubin(self, alpha: float | None = None) -> AndersonRubinSet:
+        """Return a fuzzy design's confidence set that is valid under a weak first stage.
+
+        It holds each effect for which the sharp interval of outcome - effect * treatment, at the
+        same bandwidths, holds 0. It is unbounded when the first stage is not significant.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            As in `conf_int`.
+        """
+        if self._fit.ratio is None:
+            raise ValueError(
+                "anderson_rubin is for a fit with fuzzy=. A sharp design has no first stage to be "
+                "weak, so use conf_int()."
+            )
+        return anderson_rubin(self._fit, self._alpha(alpha))
+
+    def bandwidth_report(self, bwselect: str | None = None) -> DiscontinuityBandwidths:
+        """Return this fit's bandwidths, or those of another selector, or of ``"all"``."""
+        design, chosen = self._fit.design, [self._fit.widths]
+        if bwselect is not None:
+            design = replace(design, settings=replace(design.settings, h=None, b=None, rho=0))
+            chosen = design.bandwidths(selector_names(bwselect))
+        return DiscontinuityBandwidths(self._about, design, chosen)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        alpha: float | None = None,
+        bins: int | None = None,
+        data: bool = True,
+        label: str | None = None,
+        color: str | None = None,
+        whole: bool = False,
+    ) -> Figure:
+        """Draw binned means, each side's fit and the jump, and return the Figure.
+
+        The gap between the fits is the conventional estimate, and the bar is `conf_int`, measured
+        from the left side's fit. With covariates, the means and the fits are both net of them. A
+        fuzzy design shows the jump in its outcome, and ``first_stage.plot()`` that in its
+        treatment. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        alpha : float, optional
+            As in `conf_int`.
+        bins : int, optional
+            The number of equal bins within h on each side. By default it grows with the rows.
+        data : bool
+            Whether to draw the binned means.
+        label : str, optional
+            The name of the fits in the legend.
+        color : str, optional
+        whole : bool
+            Whether to draw the means over the whole range of x, and not just out to 2h.
+        """
+        bins = None if bins is None else _checks.integer("bins", bins, 1, _checks.MAX_POINTS)
+        flags = _checks.flag("data", data), _checks.flag("whole", whole)
+        canvas = Canvas(ax, self._about.data)
+        return draw_jump(canvas, self._fit, self._alpha(alpha), bins, *flags, label, color)
