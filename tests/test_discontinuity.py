@@ -394,6 +394,14 @@ def test_a_sharp_design_has_no_anderson_rubin_set(df):
         lpinf.rdrobust("y ~ x", df).anderson_rubin()
 
 
+@quiet
+@pytest.mark.parametrize("n", [200, 3000])
+def test_a_lattice_that_lost_its_last_digits_keeps_its_neighbours(n):
+    x, y = (np.arange(n) - n // 2) / 7, np.random.default_rng(0).normal(size=n)
+    exact, rounded = (lpinf.rdrobust("y ~ x", {"x": one, "y": y}) for one in (x, x.round(11)))
+    assert_same(rounded, exact)
+
+
 def drawn(res, **options):
     """Return the two fitted lines, the binned means and the interval's bar."""
     (axes,) = res.plot(**options).axes

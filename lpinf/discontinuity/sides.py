@@ -27,6 +27,8 @@ class CutSample(Sample):
 
     cutoff: float = 0.0
     first_right: int = 0
+    # As in rdrobust, so that a lattice is still one after a file has cut it to a dozen digits.
+    equally_near = 2.0**-26
 
     @classmethod
     def of(cls, sample: Sample, cutoff: float) -> CutSample:

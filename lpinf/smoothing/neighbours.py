@@ -50,6 +50,8 @@ def find_neighbours(
         below, above = values[left], values[right]
         lead = (above - centre) - (centre - below)
         slack = sample.tolerance(np.maximum(-below, above))
+        if sample.equally_near:
+            slack = np.maximum(slack, sample.equally_near * (above - below) / 2)
         go_left = can_left & (~can_right | (lead >= -slack))
         go_right = can_right & (~can_left | (lead <= slack))
         count = count + go_left * counts[left] + go_right * counts[right]
@@ -125,7 +127,10 @@ def _untied_residuals(sample: Sample, x: Floats, y: Floats) -> tuple[Floats, Mas
     matches = len(x) // 2
     lead = x[:matches] + x[matches + 1 :] - 2 * x[matches]
     y_total = y[matches] + np.where(lead > 0, y[:matches], y[matches + 1 :]).sum(axis=0)
-    near_tie = np.abs(lead).min(axis=0) <= 2 * sample.tolerance(max(-sample.x[0], sample.x[-1]))
+    slack = sample.tolerance(max(-sample.x[0], sample.x[-1]))
+    if sample.equally_near:
+        slack = slack + sample.equally_near * np.minimum(x[matches] - x[0], x[-1] - x[matches])
+    near_tie = np.abs(lead).min(axis=0) <= 2 * slack
     return _residual(y[matches], y_total, matches), near_tie
 
 

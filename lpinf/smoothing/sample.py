@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -64,6 +64,8 @@ class Sample:
     starts: Ints
     second_clusters: Ints | None = None
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    # Beyond rounding, two neighbours are equally near if their distances differ by this share.
+    equally_near: ClassVar[float] = 0.0
 
     @classmethod
     def from_sorted(
