@@ -402,6 +402,15 @@ def test_a_lattice_that_lost_its_last_digits_keeps_its_neighbours(n):
     assert_same(rounded, exact)
 
 
+def test_hac_does_not_take_the_jump_for_serial_correlation():
+    x, noise = np.arange(-400, 400), np.random.default_rng(0).normal(size=800)
+    small, large = (
+        lpinf.rdrobust("y ~ x", {"x": x, "y": noise + jump * (x >= 0)}, vce="hac")
+        for jump in (0, 100)
+    )
+    assert_same(small, large, [*WIDTHS, "se_us", "se_rb"])
+
+
 def drawn(res, **options):
     """Return the two fitted lines, the binned means and the interval's bar."""
     (axes,) = res.plot(**options).axes

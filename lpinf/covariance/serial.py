@@ -32,6 +32,7 @@ def _detrended(sample: Sample, length: int) -> Floats:
     n_cells = len(sample.values)
     count = min(-(-n_cells // length), _MOST_RUNS)
     cells = np.linspace(0, n_cells - length, count).astype(np.intp)[:, None] + np.arange(length)
+    cells = cells[sample.is_smooth(cells[:, 0], cells[:, -1])]
     root = np.sqrt(sample.cell_sums(sample.row_weights)[cells])
     y, x = sample.cell_sums(sample.row_weights * sample.y)[cells] / root, sample.values[cells]
     u = 2 * (x - x[:, :1]) / (x[:, -1:] - x[:, :1]) - 1

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lpinf._causes import raised
+from lpinf._causes import Cause, raised
 from lpinf._types import Floats
 from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.bandwidth.settings import Settings
+from lpinf.covariance.protocol import summation_for
 from lpinf.discontinuity.sides import CutSample
 from lpinf.estimation.curve import Curve
 from lpinf.estimation.difference import Difference
@@ -58,6 +59,20 @@ class Jump(Difference):
     second: PointEstimate
     both: PointEstimate
 
+    @classmethod
+    def between(cls, both: PointEstimate, curves: list[Curve]) -> Jump:
+        """Subtract the two estimates of a batch, allowing for units that span the cutoff."""
+        left, right = (_one_side(both, side, curve) for side, curve in enumerate(curves))
+        value, variance = right.value - left.value, right.variance + left.variance
+        sample, covariance = both.estimator.sample, both.estimator.settings.covariance
+        summation = summation_for(sample, covariance)
+        jump = cls(value, variance, {}, False, right, left, not summation.by_row, both)
+        if summation.by_row or not np.all(both.variance >= 0):
+            return jump
+        squares = jump.scores().squares(np.arange(1))
+        flags = raised({Cause.ONE_WAY: summation.is_replaced(squares)})
+        return replace(jump, variance=summation.variance(squares), flags=flags)
+
     def scores(self) -> Scores:
         """Return the scores on the whole sample, so that two groups' jumps can be subtracted."""
         return replace(self.both.scores(), combinations=np.array([[-1.0, 1.0]]))
@@ -69,8 +84,5 @@ def estimate_jump(sample: CutSample, settings: Settings, widths: Bandwidths) -> 
     `widths` has the left side's h and b, and then the right's.
     """
     curves = [Curve(sample.side(k), settings) for k in range(2)]
-    jumps = {}
-    for centering, both in BothSides(sample, settings).estimate(sample.points, widths).items():
-        left, right = (_one_side(both, side, curve) for side, curve in enumerate(curves))
-        jumps[centering] = Jump(**vars(Difference.of(right, left)), both=both)
-    return jumps
+    estimates = BothSides(sample, settings).estimate(sample.points, widths)
+    return {centering: Jump.between(both, curves) for centering, both in estimates.items()}

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpinf._causes import Cause
 from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.discontinuity.confidence_set import AndersonRubinSet
 from lpinf.discontinuity.cutoff_design import CutoffDesign
@@ -120,14 +121,22 @@ def _weak_notes(fit: JumpFit, alpha: float) -> list[Note]:
     return [Note("WEAK", text, EstimationWarning, is_serious=True)]
 
 
+def _side_notes(fit: JumpFit) -> list[Note]:
+    """Return the notes on each side's window, less those that say nothing of the jump."""
+    notes = []
+    for name, side in zip(SIDES, fit.parts[::-1], strict=True):
+        flags = {cause: at for cause, at in side.flags.items() if cause is not Cause.ONE_WAY}
+        notes.append((name, flag_notes(flags, side.points, fit.about)))
+    return merge_notes(notes) + flag_notes(fit.estimate.flags, fit.points[1:], fit.about)
+
+
 def jump_warnings(fit: JumpFit, alpha: float) -> list[Note]:
     """Return the notes that a call raises as warnings; `alpha` is for an Anderson-Rubin set."""
-    about, sides = fit.about, zip(SIDES, fit.parts[::-1], strict=True)
     return [
         *_weak_notes(fit, alpha),
         # Each side's flags include those of the selector.
-        *design_notes(about, fit.design, replace(fit.widths, flags={})),
-        *merge_notes((name, flag_notes(side.flags, side.points, about)) for name, side in sides),
+        *design_notes(fit.about, fit.design, replace(fit.widths, flags={})),
+        *_side_notes(fit),
         *copy_notes(fit),
         *hac_notes(fit),
         *_covariate_notes(fit),

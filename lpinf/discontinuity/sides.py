@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lpinf._types import Floats, Ints
+from lpinf._types import Floats, Ints, Mask
 from lpinf.bandwidth.settings import Settings
 from lpinf.smoothing.sample import Sample
 
@@ -53,6 +53,10 @@ class CutSample(Sample):
 
         # A call asks for the same few windows again and again.
         return self.derive((points.tobytes(), radius.tobytes(), closed), search)
+
+    def is_smooth(self, first: Ints, last: Ints) -> Mask:
+        """Tell which ranges of cells keep to one side."""
+        return (first >= self.first_right) | (last < self.first_right)
 
     @cached_property
     def side_rows(self) -> tuple[slice, slice]:

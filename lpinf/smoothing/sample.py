@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from lpinf._types import Floats, Ints
+from lpinf._types import Floats, Ints, Mask
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Sample")
@@ -180,6 +180,10 @@ class Sample:
         values, slack = self.values, self.tolerance(np.abs(points) + radius)
         radius = radius + slack if closed else np.maximum(radius - slack, 0)
         return values.searchsorted(points - radius), values.searchsorted(points + radius, "right")
+
+    def is_smooth(self, first: Ints, last: Ints) -> Mask:
+        """Tell which ranges of cells have no known jump in the curve."""
+        return np.ones(len(first), dtype=bool)
 
     @cached_property
     def _typical_size(self) -> float:
