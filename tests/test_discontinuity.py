@@ -155,7 +155,7 @@ def test_a_level_that_a_window_lacks_takes_the_mean_effect_whatever_its_label(df
 
 @quiet
 @pytest.mark.parametrize(
-    "options", [{}, {"vce": "hc3", "kernel": "uni"}, {"cluster": "g", "vce": "cr2", "rho": 2}]
+    "options", [{}, {"vce": "hc3", "kernel": "uni"}, {"cluster": "g", "vce": "cr2", "rho": 1.1}]
 )
 @pytest.mark.parametrize("decimals", [9, 1])
 def test_units_do_not_matter(df, options, decimals):
@@ -366,6 +366,15 @@ def test_a_selected_window_is_widened_to_fit_a_coarse_x():
         ("y ~ x", {"h": [0.5, 1e-4]}, "h=0.0001 .* on the right"),
         ("y ~ x", {"h": 0.5, "b": [1e-4, 1]}, "b=0.0001 .* on the left"),
         ("y ~ x", {"h": [1, 2, 3]}, "left, right"),
+        ("y ~ x", {"h": {"right": 0.5, "left": 1}}, "left, right"),
+        ("y ~ x", {"rho": 1000}, "Within b="),
+        ("y ~ x", {"deriv": 1, "per": "year"}, "per= is for dates"),
+        ("y ~ x + z + I(2 * y - z)", {}, "explain 'y' exactly"),
+        (
+            "y ~ I(x // 0.1) + C(x // 0.1 % 4)",
+            {"c": -0.5, "h": 4},
+            "% 4.' is the treatment .* wider",
+        ),
         ("y ~ x", {"fuzzy": np.ones(600)}, "does not vary"),
         ("y ~ x", {"fuzzy": "far", "h": 0.3}, "'far' does not vary within h"),
         ("y ~ x", {"fuzzy": "arm"}, "fuzzy holds text"),
@@ -409,6 +418,12 @@ def test_hac_does_not_take_the_jump_for_serial_correlation():
         for jump in (0, 100)
     )
     assert_same(small, large, [*WIDTHS, "se_us", "se_rb"])
+
+
+@pytest.mark.parametrize("function", [lpinf.rdrobust, lpinf.rdbwselect])
+def test_a_call_with_arrays_is_shown_the_formula(df, function):
+    with pytest.raises(TypeError, match=r"formula comes first .* rdrobust"):
+        function(df.y, df.x)
 
 
 def drawn(res, **options):

@@ -18,6 +18,9 @@ from lpinf.smoothing.centering import Smoother
 from lpinf.smoothing.kernels import Kernel
 from lpinf.smoothing.spans import find_span
 
+# What is below this share of a column's range is rounding.
+NO_VARIATION = 1e-9
+
 
 @dataclass(frozen=True)
 class Adjustment:
@@ -35,6 +38,8 @@ class Adjustment:
     confounders : (n_covariates,) or None
         None if the jump is identified. Otherwise the covariates that stand in for it, of which
         there are none if the effects do.
+    explains_outcome
+        Whether the outcome varies in the windows, but its net does not.
     """
 
     net: Floats
@@ -42,6 +47,7 @@ class Adjustment:
     dropped: Mask
     inflation: float
     confounders: Mask | None
+    explains_outcome: bool
 
 
 @dataclass(frozen=True)
@@ -165,7 +171,9 @@ class Variables:
         ratio = _inverse_diagonal(regression, jump) / _inverse_diagonal(alone, smoother.deriv)
         n_params = np.sum(~dropped) + regression.dummies.rank - 1
         inflation = np.sqrt(ratio / max(1 - n_params / len(weights), 1 / len(weights)))
-        return Adjustment(responses - explained, gamma, dropped, float(inflation), confounders)
+        net = responses - explained
+        is_explained = np.ptp(net[window, 0]) < NO_VARIATION * np.ptp(responses[window, 0])
+        return Adjustment(net, gamma, dropped, float(inflation), confounders, bool(is_explained))
 
 
 def _inverse_diagonal(regression: LeastSquares, column: int) -> float:

@@ -9,10 +9,11 @@ import numpy as np
 from lpinf._types import Floats, Ints, Mask
 from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.data.dataset import Dataset
-from lpinf.discontinuity.covariates import Adjustment, Variables
+from lpinf.discontinuity.covariates import NO_VARIATION, Adjustment, Variables
 from lpinf.discontinuity.jump import Jump
-from lpinf.discontinuity.jump_bandwidths import FEWEST_ROWS, NO_VARIATION, JumpSelector
+from lpinf.discontinuity.jump_bandwidths import FEWEST_ROWS, JumpSelector
 from lpinf.discontinuity.sides import SIDES, CutSample, JumpSettings
+from lpinf.models.local_poly import check_units
 from lpinf.report.formatting import point_labels
 from lpinf.smoothing.spans import find_span
 
@@ -43,6 +44,7 @@ class CutoffDesign:
                 f"The cutoff c={c} is outside the data: {names.x!r} runs from {low} to {high} in "
                 "the rows used. Some rows must be below c, and some at or above it."
             )
+        check_units(data, settings.smoother)
         if data.treatment is not None and np.ptp(data.treatment) == 0:
             raise ValueError(
                 f"The treatment {names.treatment!r} does not vary: it is {data.treatment[0]:g} in "
@@ -89,7 +91,12 @@ class CutoffDesign:
             return None
         adjustment = self.variables.adjust(self.settings.smoother, widths.h)
         if adjustment.confounders is not None:
-            raise self._is_the_treatment(adjustment.confounders)
+            raise self._is_the_treatment(adjustment.confounders, widths.h)
+        if adjustment.explains_outcome:
+            raise ValueError(
+                f"The covariates and effects explain {self.data.names.y!r} exactly within h, so "
+                "nothing is left to jump. Leave out any that are the outcome, or were made from it."
+            )
         if adjustment.dropped.any() and not self.settings.covs_drop:
             name = self.data.names.controls[adjustment.dropped.argmax()]
             raise ValueError(
@@ -99,18 +106,23 @@ class CutoffDesign:
             )
         return adjustment
 
-    def _is_the_treatment(self, covariates: Mask) -> ValueError:
+    def _is_the_treatment(self, covariates: Mask, h: Floats) -> ValueError:
+        names = self.data.names
+        cause = (
+            f"within h={h.max():.4g}, alone or with the other covariates and the polynomials in "
+            f"{names.x!r}, so the two cannot be told apart."
+        )
+        wider = f"or, if {names.x!r} has few values within h, give a wider one."
         if covariates.any():
-            name = self.data.names.controls[np.flatnonzero(covariates)[-1]]
+            name = names.controls[np.flatnonzero(covariates)[-1]]
+            name = names.dummies.get(name, name)
             return ValueError(
-                f"The covariate {name!r} is the treatment within h, alone or with the other "
-                "covariates, so the two cannot be told apart. Leave it out: covariates should be "
-                "fixed before the treatment."
+                f"The covariate {name!r} is the treatment {cause} Leave it out {wider}"
             )
         effects = " and ".join(repr(effect.name) for effect in self.data.effects)
         return ValueError(
-            f"The effects of {effects} take in the treatment, which does not vary within their "
-            "levels near the cutoff. Absorb effects whose levels have rows on both sides."
+            f"The effects of {effects} take in the treatment {cause} Absorb effects whose levels "
+            f"have rows on both sides {wider}"
         )
 
     def check_first_stage(self, jump: Jump, net: Floats, adjustment: Adjustment | None) -> None:
@@ -127,7 +139,8 @@ class CutoffDesign:
             raise ValueError(f"The treatment {name!r} does not vary within h of the cutoff.")
         if adjustment is not None and np.ptp(net[window]) <= rounding:
             sizes = np.abs(adjustment.coefficients[:, 1]) * self.variables.covariates[window].std(0)
-            raise self._is_the_treatment((sizes > rounding) & (sizes == sizes.max(initial=0)))
+            largest = (sizes > rounding) & (sizes == sizes.max(initial=0))
+            raise self._is_the_treatment(largest, jump.both.widths.h)
         raise ValueError(
             f"The treatment {name!r} has no {change_name(smoother.deriv)} at all at the cutoff, so "
             "there is nothing to divide by. Check fuzzy=, c= and deriv=."

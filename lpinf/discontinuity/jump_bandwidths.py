@@ -18,7 +18,7 @@ from lpinf.bandwidth.pilot_fits import PilotFits
 from lpinf.bandwidth.selectors import Bandwidths, Fixed
 from lpinf.bandwidth.settings import Selection
 from lpinf.bandwidth.stage import Stage
-from lpinf.discontinuity.covariates import Variables
+from lpinf.discontinuity.covariates import NO_VARIATION, Variables
 from lpinf.discontinuity.sides import CutSample, JumpSettings
 from lpinf.smoothing.spans import find_span
 
@@ -37,8 +37,6 @@ FEWEST_ROWS = 20
 _JUST_BEYOND = 1 + 2.0**-26
 # Where this share of a side's rows repeat a value of x, the pilots take in so many values.
 _REPEATED_SHARE, _PILOT_VALUES = 0.2, 10
-# A coefficient of the treatment below this share of the treatment's range is rounding.
-NO_VARIATION = 1e-9
 
 
 def has_mass_points(sample: CutSample) -> bool:
@@ -227,7 +225,7 @@ class JumpSelector:
             b = h / asked.rho
         if asked.b is not None:
             b = np.full(2, asked.b)
-        elif asked.h is None:
+        elif asked.h is None and not asked.rho:
             b = self._plain.widen(b, asked.smoother.q)
         selector, unknown = Fixed(name, Selection(h, b)), np.full(2, np.nan)
         flags = raised(dict.fromkeys(self.causes, True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -68,10 +69,10 @@ class JumpOptions:
         for name in ("sharpbw", "bwrestrict", "stdvars", "covs_drop", "all"):
             _checks.flag(name, getattr(self, name))
         for name, widths in (("h", self.h), ("b", self.b)):
-            if np.size(widths) not in (1, 2):
+            if isinstance(widths, Mapping | Set) or np.shape(widths) not in ((), (1,), (2,)):
                 raise ValueError(
                     f"{name} must be one bandwidth or a pair, (left, right); got "
-                    f"{np.size(widths)} values."
+                    f"{_checks.show(widths)}."
                 )
         if self.rho is not None and _checks.real("rho", self.rho, "a positive number") <= 0:
             raise ValueError(f"rho must be a positive number; got {_checks.show(self.rho)}.")

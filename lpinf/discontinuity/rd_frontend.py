@@ -60,6 +60,15 @@ class _Keywords(TypedDict, total=False):
     executor: Executor | None
 
 
+def _check_formula(formula: object) -> None:
+    """Show the way to a call that was written for the package rdrobust."""
+    if not isinstance(formula, str):
+        raise TypeError(
+            "The formula comes first and the data second, as in rdrobust('y ~ x + covariate', "
+            "data, c=0). For arrays, pass {'y': y, 'x': x} as the data."
+        )
+
+
 @overload
 def rdrobust(
     formula: str, data: Any, c: Any = ..., *, by: None = ..., **more: Unpack[_Keywords]
@@ -188,6 +197,7 @@ def rdrobust(
     >>> res.params.round().tolist()
     [3.0]
     """
+    _check_formula(formula)
     smoother = jump_smoother(p, q, deriv, kernel, per)
     options = JumpOptions(
         c=c,
@@ -266,6 +276,7 @@ def rdbwselect(
     >>> len(lpinf.rdbwselect("foodexp ~ income", df, c=900, all=True).to_frame())
     10
     """
+    _check_formula(formula)
     smoother = jump_smoother(p, q, deriv, kernel)
     options = JumpOptions(
         c=c,

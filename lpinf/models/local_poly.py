@@ -39,6 +39,26 @@ def make_smoother(p: int | None, deriv: int, kernel: str | Kernel, per: str = "d
     return Smoother(*_checks.degrees(p, deriv), resolve_kernel(kernel), step)
 
 
+def check_units(data: Dataset, smoother: Smoother) -> None:
+    """Refuse a unit of time for numbers, and scales that float64 cannot compute with."""
+    sample, names, deriv = data.sample, data.names, smoother.deriv
+    if smoother.step != 1 and not data.axis.is_time:
+        raise ValueError(
+            f"per= is for dates and durations, but {names.x!r} holds numbers. Convert it with "
+            f"pd.to_datetime, or rescale it in the formula, as in I({names.x} / 1000)."
+        )
+    check_spread(sample.range, names.x)
+    spread = float(sample.y.max() - sample.y.min())
+    if spread:
+        check_spread(spread, names.y)
+    digits = deriv * math.log10(sample.range)
+    if max(abs(digits), abs(math.log10(spread or 1) - digits)) > 120:
+        raise ValueError(
+            f"Derivative {deriv} of {names.y!r} in {names.x!r} is beyond the limit of "
+            f"1e-120 to 1e120 in these units. Rescale {names.x!r}."
+        )
+
+
 class Regression(Model):
     """The model behind `lprobust`, `LocalPolyRBC` and `LocalPolyUS`."""
 
@@ -61,21 +81,7 @@ class Regression(Model):
                 + cure
                 + (f", with deriv at most {most}." if 0 <= most < deriv else ".")
             )
-        if self.smoother.step != 1 and not self.data.axis.is_time:
-            raise ValueError(
-                f"per= is for dates and durations, but {names.x!r} holds numbers. Convert it with "
-                f"pd.to_datetime, or rescale it in the formula, as in I({names.x} / 1000)."
-            )
-        check_spread(sample.range, names.x)
-        spread = float(sample.y.max() - sample.y.min())
-        if spread:
-            check_spread(spread, names.y)
-        digits = deriv * math.log10(sample.range)
-        if max(abs(digits), abs(math.log10(spread or 1) - digits)) > 120:
-            raise ValueError(
-                f"Derivative {deriv} of {names.y!r} in {names.x!r} is beyond the limit of "
-                f"1e-120 to 1e120 in these units. Rescale {names.x!r}."
-            )
+        check_units(self.data, self.smoother)
 
     def grid(self, samples: list[Sample], options: FitOptions) -> Floats:
         """Return points where all groups have data, if there is such a stretch."""
