@@ -330,6 +330,7 @@ def test_a_collinear_covariate_is_dropped_by_name(df, copy):
         ("y ~ x", {"h": 0.4, "b": 0.5, "rho": 1}, "b was ignored"),
         ("y ~ x", {"h": 0.4, "bwselect": "cerrd"}, "bwselect was ignored"),
         ("y ~ x", {"vce": "hc3", "cluster": "g"}, "'cr3' was used"),
+        ("y ~ x", {"subset": "x < 0 or x > 0.3", "h": 0.5}, "on the right, which is most of h"),
         ("y ~ x", {"subset": "index < 19"}, "fewer than 20"),
         ("y ~ I(x.round(2))", {"masspoints": "check"}, "masspoints='adjust'"),
     ],
@@ -424,6 +425,17 @@ def test_hac_does_not_take_the_jump_for_serial_correlation():
 def test_a_call_with_arrays_is_shown_the_formula(df, function):
     with pytest.raises(TypeError, match=r"formula comes first .* rdrobust"):
         function(df.y, df.x)
+
+
+def test_few_clusters_are_noted_unless_t_allows_for_them(df):
+    assert "Few clusters" in notes(lpinf.rdrobust("y ~ x", df, cluster="k"))
+    assert "Few" not in notes(lpinf.rdrobust("y ~ x", df, cluster="k", vce="cr2", use_t=True))
+    assert "Few" not in notes(lpinf.rdrobust("y ~ x", draw(3000), cluster="g2"))
+
+
+def test_a_side_where_nobody_is_treated_is_no_cause_for_doubt():
+    res = lpinf.rdrobust("y ~ x", draw(3000).eval("t = t * (x >= 0)"), fuzzy="t")
+    assert "no noise" not in notes(res.first_stage)
 
 
 def drawn(res, **options):

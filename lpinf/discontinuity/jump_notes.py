@@ -21,6 +21,7 @@ from lpinf.report.notes import (
     ArgumentWarning,
     BandwidthWarning,
     EstimationWarning,
+    ExtrapolationWarning,
     MassPointsWarning,
     Note,
     call_notes,
@@ -30,6 +31,8 @@ from lpinf.report.notes import (
 
 # Standard errors that are too small by this factor take a 95% interval's coverage to 0.925.
 _INFLATION = 1.1
+# With so many degrees of freedom, a normal 95% interval covers 0.92.
+_FEWEST_DOF = 10
 _NAMES_SHOWN = 5
 
 
@@ -102,6 +105,31 @@ def _cluster_notes(fit: JumpFit) -> list[Note]:
     return [Note("SPANNING", text)] if counts else []
 
 
+def _gap_notes(fit: JumpFit) -> list[Note]:
+    """Warn where most of a window is empty, as beside a hole that was cut around the cutoff."""
+    gaps, h = fit.outcome.distance_to(1), fit.widths.h * fit.about.settings.smoother.kernel.support
+    where = " or ".join(f"{gaps[k]:.3g} on the {SIDES[k]}" for k in np.flatnonzero(gaps > h / 2))
+    text = (
+        f"No rows are nearer to the cutoff than {where}, which is most of h, so the estimate is a "
+        "long extrapolation. Check c, or give a wider h."
+    )
+    return [Note("GAP", text, ExtrapolationWarning, is_serious=True)] if where else []
+
+
+def _dof_notes(fit: JumpFit) -> list[Note]:
+    """Say where the standard error is too noisy for a normal critical value."""
+    if fit.about.settings.use_t or not fit.estimate.variance[0] > 0:
+        return []
+    dof, n_ways = fit.estimate.dof()[0], len(fit.about.data.clusters)
+    text = (
+        f"Few {'clusters' if n_ways else 'rows'} carry the estimate: its standard error has about "
+        f"{dof:.1f} degrees of freedom, so the interval is too short. Use use_t=True"
+        + " with vce='cr2'"
+        * (n_ways == 1)
+    )
+    return [Note("FEW_DOF", f"{text}.", is_serious=True)] if dof < _FEWEST_DOF else []
+
+
 def anderson_rubin(fit: JumpFit, alpha: float) -> AndersonRubinSet:
     """Return the confidence set of a fuzzy design, under the fit's centering and distribution."""
     assert fit.ratio is not None
@@ -125,7 +153,12 @@ def _side_notes(fit: JumpFit) -> list[Note]:
     """Return the notes on each side's window, less those that say nothing of the jump."""
     notes = []
     for name, side in zip(SIDES, fit.parts[::-1], strict=True):
-        flags = {cause: at for cause, at in side.flags.items() if cause is not Cause.ONE_WAY}
+        flags = dict(side.flags)
+        flags.pop(Cause.ONE_WAY, None)
+        # A whole side without noise is by design, as when nobody below the cutoff is treated.
+        is_noisy = fit.estimate.variance[0] > 0
+        if Cause.NO_VARIATION in flags and is_noisy and np.ptp(side.estimator.sample.y) == 0:
+            del flags[Cause.NO_VARIATION]
         notes.append((name, flag_notes(flags, side.points, fit.about)))
     return merge_notes(notes) + flag_notes(fit.estimate.flags, fit.points[1:], fit.about)
 
@@ -136,6 +169,7 @@ def jump_warnings(fit: JumpFit, alpha: float) -> list[Note]:
         *_weak_notes(fit, alpha),
         # Each side's flags include those of the selector.
         *design_notes(fit.about, fit.design, replace(fit.widths, flags={})),
+        *_gap_notes(fit),
         *_side_notes(fit),
         *copy_notes(fit),
         *hac_notes(fit),
@@ -145,7 +179,8 @@ def jump_warnings(fit: JumpFit, alpha: float) -> list[Note]:
 
 def jump_notes(fits: Sequence[JumpFit], alpha: float) -> list[Note]:
     """Return all the notes of one discontinuity, or of several groups' with one for each cause."""
-    return merge_notes(
-        (str(fit.about.label), jump_warnings(fit, alpha) + _cluster_notes(fit) + serial_notes(fit))
-        for fit in fits
-    )
+
+    def of_one(fit: JumpFit) -> list[Note]:
+        return jump_warnings(fit, alpha) + _dof_notes(fit) + _cluster_notes(fit) + serial_notes(fit)
+
+    return merge_notes((str(fit.about.label), of_one(fit)) for fit in fits)
