@@ -37,6 +37,7 @@ def write_mathml(translator, node):
 
 def hide_private_constructors(app, what, name, value, options, signature, returns):
     built_by_lpinf = ("Results", "Report", "Prediction", "Problem", "Fit", "Effects", "ShapeTest")
+    built_by_lpinf += ("Discontinuities", "DiscontinuityDifference", "Bandwidths", "RubinSet")
     is_protocol = getattr(value, "_is_protocol", False)
     return (
         ("", None) if what == "class" and (is_protocol or name.endswith(built_by_lpinf)) else None
