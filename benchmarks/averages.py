@@ -7,8 +7,8 @@ import warnings
 from functools import cache, partial
 
 import numpy as np
-from common import markdown, parser, pool, show
-from populations import FIRST, HELD_OUT, population
+from common import markdown, mean_and_worst, parser, pool, show
+from populations import FOR_SLOW_STUDIES, population
 from scipy import stats
 
 import lpinf
@@ -77,21 +77,43 @@ def replicate(name, n, seed, replication):
     ]
 
 
+def report(results, publish):
+    """Show the coverage, the trimmed coverage and the length of each case, at each size."""
+    rows = [
+        [
+            name,
+            *(
+                f"{value:.{digits}f}"
+                for row in sizes
+                for value, digits in zip(row, (3, 3, 2), strict=True)
+            ),
+        ]
+        for name, sizes in results.items()
+    ]
+    headers = [text for n in SIZES for text in (f"n = {n:,}", "trimmed", "length")]
+    show("averages_by_design", markdown(["design or population", *headers], rows), publish)
+    rows = []
+    for kind, names in (("simulated designs", DESIGNS), ("real populations", FOR_SLOW_STUDIES)):
+        coverage = np.array([results[name] for name in names])[..., :2].reshape(len(names), -1)
+        rows.append([f"{len(names)} {kind}", *map(mean_and_worst, coverage.T)])
+    headers = [text for n in SIZES for text in (f"n = {n:,}", "trimmed")]
+    show("averages", markdown(["", *headers], rows), publish)
+
+
 def main():
     options = parser(__doc__, simulates=True)
     options.set_defaults(replications=600)
-    arguments, rows = options.parse_args(), []
+    arguments, results = options.parse_args(), {}
     with pool() as executor:
-        for name in [*DESIGNS, *FIRST, *HELD_OUT]:
-            rows.append([name])
+        for name in [*DESIGNS, *FOR_SLOW_STUDIES]:
+            results[name] = []
             for n, share in zip(SIZES, (1, 2), strict=True):
                 run = partial(replicate, name, n, arguments.seed)
                 done = list(executor.map(run, range(arguments.replications // share), chunksize=20))
                 coverage, length = np.mean(done, axis=0)[:, 0], np.median(done, axis=0)[0, 1]
-                rows[-1] += [*(f"{found:.3f}" for found in coverage), f"{length:.2f}"]
-            print(*rows[-1], flush=True)
-    headers = [text for n in SIZES for text in (f"n = {n:,}", "trimmed", "length")]
-    show("averages", markdown(["design or population", *headers], rows), arguments.publish)
+                results[name].append([*coverage, length])
+            print(name, *np.round(results[name], 3), flush=True)
+    report(results, arguments.publish)
 
 
 if __name__ == "__main__":

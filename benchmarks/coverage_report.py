@@ -1,10 +1,10 @@
-"""The manual's tables and figure, from the coverage study's cells."""
+"""The tables and the figure of the coverage study, from its cells."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import DOCS, markdown, show
+from common import RESULTS, markdown, show
 
 KIND = {0: "levels", 1: "slopes"}
 
@@ -109,7 +109,7 @@ def figure(cells):
         ncols=4,
         frameon=False,
     )
-    canvas.savefig(DOCS / "figures" / "coverage.png", dpi=130)
+    canvas.savefig(RESULTS.with_name("coverage.png"), dpi=130)
 
 
 def report(cells, publish):

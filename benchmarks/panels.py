@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import markdown, parser, pool, show
+from common import markdown, mean_and_worst, parser, pool, show
 from scipy import signal
 
 import lpinf
@@ -85,19 +85,30 @@ def replicate(study, seed, replication):
     return dict(study(np.random.default_rng([seed, replication + 1]), seed))
 
 
+STUDIES = {with_effects: "unit effects", two_way: "firm and year shocks", serial: "AR(1) errors"}
+
+
+def report(results, publish):
+    """Show each study's coverage by design and point, and then each call's over all of them."""
+    by_call = {}
+    for study, shares in results.items():
+        rows = []
+        for (design, call), by_kind in shares.items():
+            rows.append([design, call, *(", ".join(f"{s:.3f}" for s in row) for row in by_kind)])
+            by_call.setdefault(f"{STUDIES[study]}: {call}", []).append(by_kind)
+        show(study.__name__, markdown(["design", "call", "levels", "slopes"], rows), publish)
+    rows = [[call, *map(mean_and_worst, np.hstack(shares))] for call, shares in by_call.items()]
+    show("panels", markdown(["", "levels", "slopes"], rows), publish)
+
+
 def main():
-    arguments = parser(__doc__, simulates=True).parse_args()
+    arguments, results = parser(__doc__, simulates=True).parse_args(), {}
     with pool() as executor:
-        for study in (with_effects, two_way, serial):
+        for study in STUDIES:
             run = partial(replicate, study, arguments.seed)
             done = list(executor.map(run, range(arguments.replications), chunksize=20))
-            shares = {key: np.mean([found[key] for found in done], axis=0) for key in done[0]}
-            rows = [
-                [*key, *(", ".join(f"{share:.3f}" for share in row) for row in found)]
-                for key, found in shares.items()
-            ]
-            table = markdown(["design", "call", "levels", "slopes"], rows)
-            show(study.__name__, table, arguments.publish)
+            results[study] = {key: np.mean([one[key] for one in done], axis=0) for key in done[0]}
+    report(results, arguments.publish)
 
 
 if __name__ == "__main__":

@@ -8,23 +8,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import markdown, parser, pool, show
-from populations import FIRST, HELD_OUT, SECOND, SHARES, population
+from common import markdown, mean_and_worst, parser, pool, show
+from populations import FOR_SLOW_STUDIES, HELD_OUT, SHARES, SOURCES, population
 
 from lpinf.data.reading import RowOptions, read_arrays
 from lpinf.models.local_poly import Regression, make_smoother
 from lpinf.models.options import FitOptions
 
 KIND = {0: "levels", 1: "slopes"}
-SETS = {"first six": FIRST, "second eight": SECOND, "held out": HELD_OUT}
 SELECTORS = {"default": "imse-dpi", "adaptive": "adaptive", "ce-dpi": "ce-dpi"}
-# The sets, n, the selectors, and the share of the replications that each run takes.
+# The populations, n, the selectors, and the share of the replications that each run takes.
 RUNS = [
-    (("first six", "held out"), 1000, ("default", "adaptive"), 1.0),
-    (("second eight",), 1000, ("default", "adaptive"), 0.4),
-    (("first six", "held out"), 1000, ("ce-dpi",), 0.4),
-    (("first six", "held out"), 250, ("default", "adaptive"), 0.4),
-    (("first six", "held out"), 10_000, ("default", "adaptive"), 0.2),
+    (FOR_SLOW_STUDIES, 1000, ("default", "adaptive"), 1.0),
+    (
+        [name for name in SOURCES if name not in FOR_SLOW_STUDIES],
+        1000,
+        ("default", "adaptive"),
+        0.4,
+    ),
+    (FOR_SLOW_STUDIES, 1000, ("ce-dpi",), 0.4),
+    (FOR_SLOW_STUDIES, 250, ("default", "adaptive"), 0.4),
+    (FOR_SLOW_STUDIES, 10_000, ("default", "adaptive"), 0.2),
 ]
 
 
@@ -67,9 +71,8 @@ def simulated(replications, seed):
     with pool() as executor:
         tasks = [
             executor.submit(cells_of, name, n, selectors, round(share * replications), seed)
-            for sets, n, selectors, share in RUNS
-            for title in sets
-            for name in SETS[title]
+            for names, n, selectors, share in RUNS
+            for name in names
         ]
         return pd.concat([task.result() for task in tasks], ignore_index=True)
 
@@ -83,51 +86,41 @@ def against_the_default(cells):
     )
 
 
-def figures(cells):
-    coverage = cells.coverage
-    ratios = np.exp(np.log(cells[["length", "error"]]).mean())
-    return [
-        f"{coverage.mean():.3f}",
-        f"{np.mean(coverage < 0.9):.0%}",
-        f"{coverage.min():.2f}",
-        f"{np.mean(abs(coverage - 0.95)):.3f}",
-        *(f"{ratio:.2f}" for ratio in ratios),
-    ]
+def coverage(cells):
+    return mean_and_worst(cells.coverage, spec=".2f")
 
 
-def report(cells, publish):
-    cells = against_the_default(cells)
-    headers = [
-        "mean coverage",
-        "cells under 0.90",
-        "worst",
-        "mean abs. error",
-        "length",
-        "estimate's error",
-    ]
-    main = cells[~cells.population.isin(SECOND)]
-    rows = [
-        [
-            kind,
-            name,
-            *figures(main[(main.n == 1000) & (main.deriv == deriv) & (main.selector == name)]),
-        ]
-        for deriv, kind in KIND.items()
-        for name in SELECTORS
-    ]
-    show("real_selectors", markdown(["", "`bwselect`", *headers], rows), publish)
+def ratio(cells, name):
+    return f"{np.exp(np.log(cells[name]).mean()):.2f}"
 
-    adaptive, rows = cells[cells.selector == "adaptive"], []
+
+def real_selectors(cells):
+    rows = []
     for deriv, kind in KIND.items():
-        for n in (1000, 250, 10_000):
-            for title, names in SETS.items():
-                part = adaptive[
-                    (adaptive.deriv == deriv) & (adaptive.n == n) & adaptive.population.isin(names)
-                ]
-                rows += [[kind, f"{n:,}", title, *figures(part)]] if len(part) else []
-    show("real_adaptive", markdown(["", "n", "populations", *headers], rows), publish)
+        for name in SELECTORS:
+            part = cells[(cells.n == 1000) & (cells.deriv == deriv) & (cells.selector == name)]
+            short = f"{np.mean(part.coverage < 0.9):.0%}"
+            ratios = ratio(part, "length"), ratio(part, "error")
+            rows.append(
+                [f"{kind}, {name}", part.population.nunique(), coverage(part), short, *ratios]
+            )
+    headers = ["populations", "coverage", "points under 0.90", "length", "estimate's error"]
+    return markdown(["", *headers], rows)
 
-    worst = adaptive[adaptive.n == 1000].sort_values("coverage").groupby("deriv").head(5)
+
+def real_sizes(cells):
+    rows = []
+    for (deriv, n), part in cells.groupby(["deriv", "n"]):
+        adaptive, default = (part[part.selector == name] for name in ("adaptive", "default"))
+        held_out = adaptive.population.isin(HELD_OUT)
+        parts = default, adaptive, adaptive[~held_out], adaptive[held_out]
+        rows.append([f"{KIND[deriv]}, n = {n:,}", *map(coverage, parts), ratio(adaptive, "length")])
+    return markdown(["", "default", "adaptive", "tuned on", "held out", "length"], rows)
+
+
+def real_worst(cells):
+    adaptive = cells[(cells.selector == "adaptive") & (cells.n == 1000)]
+    worst = adaptive.sort_values(["deriv", "coverage"]).groupby("deriv").head(5)
     rows = [
         [
             KIND[cell.deriv],
@@ -136,27 +129,21 @@ def report(cells, publish):
             f"{cell.coverage:.2f}",
             f"{cell.ok:.0%}",
         ]
-        for cell in worst.sort_values(["deriv", "coverage"]).itertuples()
+        for cell in worst.itertuples()
     ]
-    show(
-        "real_worst",
-        markdown(["", "population", "quantile of x", "coverage", "`ok`"], rows),
-        publish,
-    )
+    return markdown(["", "population", "quantile of x", "coverage", "`ok`"], rows)
 
-    default, rows = cells[(cells.selector == "default") & (cells.n == 1000)], []
-    for deriv, kind in KIND.items():
-        own = default[default.deriv == deriv]
+
+def real_verdicts(cells):
+    rows = []
+    for deriv, of_kind in cells[(cells.selector == "default") & (cells.n == 1000)].groupby("deriv"):
         for label, part in (
-            ("over 0.93", own[own.coverage > 0.93]),
-            ("under 0.6", own[own.coverage < 0.6]),
+            ("over 0.93", of_kind[of_kind.coverage > 0.93]),
+            ("under 0.6", of_kind[of_kind.coverage < 0.6]),
         ):
-            rows.append(
-                [kind, label, len(part), f"{part.ok.mean():.1%}", f"{part.biased.mean():.1%}"]
-            )
-    show(
-        "real_verdicts", markdown(["", "true coverage", "cells", "`ok`", "`biased`"], rows), publish
-    )
+            shares = f"{part.ok.mean():.0%}", f"{part.biased.mean():.0%}"
+            rows.append([f"{KIND[deriv]} that cover {label}", len(part), *shares])
+    return markdown(["", "points", "`ok`", "`biased`"], rows)
 
 
 def main():
@@ -170,7 +157,8 @@ def main():
         cells = simulated(arguments.replications, arguments.seed)
         if arguments.publish:
             cells.to_csv(path, index=False, float_format="%.4g")
-    report(cells, arguments.publish)
+    for table in (real_selectors, real_sizes, real_worst, real_verdicts):
+        show(table.__name__, table(against_the_default(cells)), arguments.publish)
 
 
 if __name__ == "__main__":

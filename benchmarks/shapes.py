@@ -10,11 +10,11 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import markdown, parser, pool, show
+from common import markdown, mean_and_worst, parser, pool, show
 
 import lpinf
 
-SIZES = (1000, 10_000)
+SIZES, TESTS = (1000, 10_000), ("lpinf", "binstest")
 X = {
     "uniform": lambda rng, n: rng.uniform(0, 1, n),
     "lognormal": lambda rng, n: rng.lognormal(0, 0.8, n) / 3,
@@ -111,31 +111,46 @@ def powers(seed, n, replication):
     return found
 
 
-def size_table(executor, replications, seed):
-    rows = []
+def size_rates(executor, replications, seed):
+    """Return, for each n and design, how often each true shape is rejected."""
+    rates = {}
     for n, count in zip(SIZES, (replications, replications // 2), strict=True):
         done = list(executor.map(partial(sizes, seed, n), range(count), chunksize=10))
-        for name in done[0]:
-            rates = np.mean([found[name] for found in done], axis=0)
-            rows.append([f"{n:,}", name, *(f"{rate:.1%}" for rate in rates)])
+        rates |= {(n, name): np.mean([one[name] for one in done], axis=0) for name in done[0]}
+    return rates
+
+
+def report_size(rates, publish):
+    rows = [[f"{n:,}", name, *(f"{rate:.1%}" for rate in row)] for (n, name), row in rates.items()]
     headers = [str(shape).replace("2", "quadratic") for _, shapes in NULLS for shape in shapes]
-    return markdown(["n", "design", *headers], rows)
+    show("shape_size_by_design", markdown(["n", "design", *headers], rows), publish)
+    rows = []
+    for label, clustered in (("independent rows", False), ("clusters", True)):
+        names = [name for n, name in rates if n == SIZES[0] and ("cluster" in name) == clustered]
+        cells = (mean_and_worst([rates[n, name] for name in names], np.max, ".1%") for n in SIZES)
+        rows.append([label, *cells])
+    show("shape_size", markdown(["", *(f"n = {n:,}" for n in SIZES)], rows), publish)
 
 
-def power_table(executor, replications, seed):
-    count = replications // 10
-    rates = np.hstack(
-        [
-            np.nanmean(list(executor.map(partial(powers, seed, n), range(count))), axis=0)
-            for n in SIZES
-        ]
-    )
-    labels, rates = [*ALTERNATIVES, "mean"], [*rates, rates.mean(axis=0)]
+def power_rates(executor, replications, seed):
+    """Return a row for each false shape, with lpinf's and binstest's rejections at each n."""
+    samples = range(replications // 10)
+    by_size = (list(executor.map(partial(powers, seed, n), samples)) for n in SIZES)
+    return np.hstack([np.nanmean(done, axis=0) for done in by_size])
+
+
+def report_power(rates, publish):
     rows = [
-        [label, *(f"{rate:.0%}" for rate in row)] for label, row in zip(labels, rates, strict=True)
+        [label, *(f"{rate:.0%}" for rate in row)]
+        for label, row in zip(ALTERNATIVES, rates, strict=True)
     ]
-    headers = [f"{name}, n = {n:,}" for n in SIZES for name in ("lpinf", "binstest")]
-    return markdown(["null, and the true curve", *headers], rows)
+    headers = [f"{name}, n = {n:,}" for n in SIZES for name in TESTS]
+    show("shape_power_by_curve", markdown(["null, and the true curve", *headers], rows), publish)
+    rows = [
+        [name, *(mean_and_worst(column, spec=".0%") for column in rates.T[k :: len(TESTS)])]
+        for k, name in enumerate(TESTS)
+    ]
+    show("shape_power", markdown(["", *(f"n = {n:,}" for n in SIZES)], rows), publish)
 
 
 def main():
@@ -143,8 +158,8 @@ def main():
     options.set_defaults(replications=600)
     arguments = options.parse_args()
     with pool() as executor:
-        for name, table in (("shape_size", size_table), ("shape_power", power_table)):
-            show(name, table(executor, arguments.replications, arguments.seed), arguments.publish)
+        for rates, report in ((size_rates, report_size), (power_rates, report_power)):
+            report(rates(executor, arguments.replications, arguments.seed), arguments.publish)
 
 
 if __name__ == "__main__":
