@@ -47,6 +47,7 @@ def test_a_jump_concerns_only_the_windows_that_hold_it():
     res = lpinf.lprobust("y ~ x", data, [-0.9, -0.52, -0.1, 0.32, 0.8], h=0.15)
     assert (res.coverage_error().reason == "jump").tolist() == [False, True, False, True, False]
     assert res.summary().extra_txt.count("near a jump") == 2
+    assert "lpinf.rdrobust" in res.summary().extra_txt
     apart = lpinf.lprobust("y ~ x", data, 0.32, h=0.15, subset="x > 0.3")
     assert apart.coverage_error().verdict.item() == "ok"
 

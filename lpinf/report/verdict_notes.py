@@ -65,7 +65,8 @@ def verdict_notes(fit: Fit, diagnosis: Diagnosis) -> tuple[list[str], list[Note]
             f"jump {near}",
             diagnosis.jump == place,
             f"The estimates at {{where}} are near a jump or a very sharp turn, at about {near}. "
-            "Fit each side of it apart, with subset=.",
+            "Fit each side of it apart, with subset=. For a jump at a known cutoff, use "
+            "lpinf.rdrobust.",
         )
     add(
         "gap",
