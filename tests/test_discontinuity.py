@@ -438,6 +438,13 @@ def test_a_side_where_nobody_is_treated_is_no_cause_for_doubt():
     assert "no noise" not in notes(res.first_stage)
 
 
+def test_singletons_are_dropped_and_counted(df):
+    df["unit"] = df.k.mask(df.index < 30, df.index + 10)
+    res = lpinf.rdrobust("y ~ x", df, absorb="unit")
+    assert "Singletons are dropped: 30." in notes(res)
+    assert_same(res, lpinf.rdrobust("y ~ x + C(k)", df[30:]))
+
+
 def drawn(res, **options):
     """Return the two fitted lines, the binned means and the interval's bar."""
     (axes,) = res.plot(**options).axes

@@ -16,7 +16,7 @@ from lpinf.discontinuity.jump_bandwidths import FEWEST_ROWS, has_mass_points
 from lpinf.discontinuity.jump_fit import JumpFit
 from lpinf.discontinuity.sides import SIDES
 from lpinf.report.description import Description
-from lpinf.report.fit_notes import copy_notes, hac_notes, serial_notes
+from lpinf.report.fit_notes import copy_notes, hac_notes, serial_notes, singleton_notes
 from lpinf.report.notes import (
     ArgumentWarning,
     BandwidthWarning,
@@ -173,6 +173,7 @@ def jump_warnings(fit: JumpFit, alpha: float) -> list[Note]:
         *_side_notes(fit),
         *copy_notes(fit),
         *hac_notes(fit),
+        *singleton_notes(fit),
         *_covariate_notes(fit),
     ]
 

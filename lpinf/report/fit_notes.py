@@ -188,17 +188,21 @@ def _mean_effect_notes(fit: Fit) -> list[Note]:
     return [Note("EFFECTS", text)]
 
 
+def singleton_notes(fit: Fit) -> list[Note]:
+    """Count the rows that were dropped because the effects fit them exactly."""
+    count = fit.about.data.n_singletons
+    text = (
+        f"Singletons are dropped: {count:,}. A row that is alone in a level of an effect says "
+        "nothing of the curve."
+    )
+    return [Note("SINGLETONS", text)] if count else []
+
+
 def _effect_notes(fit: Fit) -> list[Note]:
     """Say what of the linear part was left out, as the data cannot tell it."""
-    part, data, notes = fit.part.estimator.linear_part, fit.about.data, []
+    part, data, notes = fit.part.estimator.linear_part, fit.about.data, singleton_notes(fit)
     if part is None:
         return []
-    if data.n_singletons:
-        text = (
-            f"Singletons are dropped: {data.n_singletons:,}. A row that is alone in a level of an "
-            "effect says nothing of the curve."
-        )
-        notes.append(Note("SINGLETONS", text))
     if count := part.regression.dummies.redundant:
         text = (
             f"Redundant levels among the fixed effects: {count:,}, since they fall into sets that "
