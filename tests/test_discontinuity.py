@@ -445,6 +445,11 @@ def test_singletons_are_dropped_and_counted(df):
     assert_same(res, lpinf.rdrobust("y ~ x + C(k)", df[30:]))
 
 
+def test_an_empty_subclass_of_cr3_changes_nothing(df):
+    mine = type("Mine", (lpinf.covariance.CR3,), {})()
+    assert_same(*(lpinf.rdrobust("y ~ x", df, cluster="g", vce=vce) for vce in (mine, "cr3")))
+
+
 def drawn(res, **options):
     """Return the two fitted lines, the binned means and the interval's bar."""
     (axes,) = res.plot(**options).axes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from lpinf._types import Floats
+from lpinf.covariance.choice import name_of
 from lpinf.covariance.estimators import CR2, CR3
 from lpinf.covariance.protocol import BaseCovariance, WindowFit
 
@@ -13,7 +14,7 @@ class _ClusterLeverage(BaseCovariance):
     pseudo_inverse = True
 
     def __init__(self, like: BaseCovariance) -> None:
-        self.name, self.leverage_power = type(like).__name__, like.leverage_power
+        self.name, self.leverage_power = name_of(like), like.leverage_power
 
     def adjusted_residuals(self, fit: WindowFit) -> Floats:
         return fit.cluster_residuals(self.leverage_power, extrapolate=True)
@@ -21,4 +22,8 @@ class _ClusterLeverage(BaseCovariance):
 
 def as_in_rdrobust(covariance: BaseCovariance) -> BaseCovariance:
     """Return rdrobust's form of CR2 or CR3, and any other estimator as it is."""
-    return _ClusterLeverage(covariance) if type(covariance) in (CR2, CR3) else covariance
+    is_built_in = type(covariance).adjusted_residuals in (
+        CR2.adjusted_residuals,
+        CR3.adjusted_residuals,
+    )
+    return _ClusterLeverage(covariance) if is_built_in else covariance
