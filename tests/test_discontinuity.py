@@ -476,6 +476,16 @@ def test_the_binned_means_are_adjusted_and_stay_on_their_side(df):
     assert means[:, 0].max() > 0.9
 
 
+@quiet
+def test_each_group_has_one_caption_with_its_own_effect():
+    groups = lpinf.rdrobust("y ~ x", draw(8000), fuzzy="t", by=["arm", "k"], h=0.8)
+    figure = groups.plot()
+    figure.canvas.draw()
+    assert figure.axes[0].get_position().height > 0.3
+    legend = " ".join(text.get_text() for text in figure.axes[0].get_legend().get_texts())
+    assert f"k = 2: Effect {groups['b', 2].us.params.iloc[0]:.3f}" in legend
+
+
 def test_a_fuzzy_plot_shows_the_two_jumps_whose_ratio_is_the_effect():
     res = lpinf.rdrobust("y ~ x + z", draw(3000), fuzzy="t")
     gaps = [right[0, 1] - left[-1, 1] for left, right, *_ in map(drawn, (res, res.first_stage))]

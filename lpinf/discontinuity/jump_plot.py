@@ -45,8 +45,13 @@ def _binned_means(sample: CutSample, rows: slice, width: float, reach: float) ->
     return means
 
 
-def _caption(fit: JumpFit, word: str, alpha: float) -> str:
+def _caption(fit: JumpFit, alpha: float) -> str:
     """Return the conventional estimate and the fit's interval, in words."""
+    settings = fit.design.settings
+    if fit.ratio is not None and fit.ratio.first_stage_f < WEAK_F:
+        return f"Weak first stage; {anderson_rubin(fit, alpha)}"
+    word = change_name(settings.smoother.deriv) if fit.ratio is None else "effect"
+    word = ("scaled " * (settings.scalepar != 1) + word).capitalize()
     numbers = np.append(fit.estimates["us"].value, fit.intervals.limits(alpha / 2))
     value, low, high = format_numbers(numbers, np.repeat(fit.intervals.se, 3), digits=3)
     kind = "robust" if fit.centering == "rbc" else "conventional"
@@ -86,7 +91,7 @@ def draw_jump(
     name = as_text(
         f"Local fit of degree {smoother.p}" + f" ({turn + 1})" * (turn > 0)
         if label is None
-        else str(label)
+        else f"{label}: {_caption(fit, alpha)}"
     )
     color = color or COLORS[turn % len(COLORS)]
     canvas.drawn.curves.append(name)
@@ -120,24 +125,17 @@ def draw_jump(
 
     # What can be visible is the change in the outcome, which need not be the table's estimate.
     is_direct = fit.ratio is None and settings.scalepar == 1
-    visible, prefix = (
-        fit if is_direct else fit.sharp(of_treatment=False),
-        f"{label}: " * bool(label),
-    )
-    caption = prefix + _caption(visible, change_name(smoother.deriv).capitalize(), alpha)
-    if smoother.deriv:
-        canvas.drawn.notes.append(f"{caption}.")
-    else:
-        style = {
-            "color": color if label or turn else COLORS[1],
-            "label": canvas.once(as_text(caption)),
-        }
-        _draw_interval(canvas, visible, coefficients[0][0], alpha, linewidth=1.2, zorder=4, **style)
-    if not is_direct:
-        word = "Scaled" if fit.ratio is None else f"Effect of {fit.about.data.names.treatment}"
-        text = _caption(fit, word, alpha)
-        if fit.ratio is not None and fit.ratio.first_stage_f < WEAK_F:
-            text = f"The first stage is weak. {anderson_rubin(fit, alpha)}"
-        canvas.drawn.notes.append(f"{prefix}{text}.")
+    visible = fit if is_direct else fit.sharp(of_treatment=False)
+    # Among several results, each has one line of the legend: that of its fits.
+    caption, notes = _caption(visible, alpha), canvas.drawn.notes
+    if not smoother.deriv:
+        style = {"color": color if label or turn else COLORS[1], "linewidth": 1.2, "zorder": 4}
+        style["label"] = canvas.once(as_text(caption)) if label is None else None
+        _draw_interval(canvas, visible, coefficients[0][0], alpha, **style)
+    if label is None:
+        notes += [f"{caption}."] * (smoother.deriv > 0)
+        notes += [] if is_direct else [f"{_caption(fit, alpha)}."]
+    elif not (is_direct or smoother.deriv):
+        notes.append(f"The bars are for jumps in {fit.about.data.names.y}.")
     canvas.label_axes(fit.about.data.names.y)
     return canvas.finish()

@@ -220,7 +220,7 @@ class DiscontinuityResults(JumpResults):
         data : bool
             Whether to draw the binned means.
         label : str, optional
-            The name of the fits in the legend.
+            The result's name in the legend, which its estimate follows.
         color : str, optional
         whole : bool
             Whether to draw the means over the whole range of x, and not just out to 2h.
