@@ -147,25 +147,23 @@ class Stretches(Units):
         totals: Floats = _moving_sums(white, self.lags + 1) / ((1 - r) * np.sqrt(self.lags + 1))
         return totals
 
-    def with_own_filter(self, scores: Floats) -> Floats:
-        """Rescale each row of scores, so that its variance is that under its own r and lags.
+    def with_own_filter(self, sums: Floats) -> Floats:
+        """Rescale each row of sums, so that its variance is that under its own r and lags.
 
         A control's scores are its residual times the error. They are as persistent as the errors
         only if the control is very persistent, and uncorrelated if it is white noise.
         """
         if not self.is_automatic or self.count < FEWEST_DATES:
-            return scores
-        for row, series in zip(
-            scores, sum_by(self.codes, scores, self.count)[:, None], strict=True
-        ):
+            return sums
+        for series in sums[:, None]:
             if not np.sum(series**2) > 0:
                 continue
             r = _lagged_products(series, 1).item() / np.sum(series**2)
             r = float(np.clip(r, -_LARGEST_CORRELATION, _LARGEST_CORRELATION))
             lags = _newey_west_lags(series, r, self.count, 0, self.count)
             filtered = replace(self, correlation=r, lags=lags).mix(series)
-            row *= np.linalg.norm(filtered) / np.linalg.norm(self.mix(series))
-        return scores
+            series *= np.linalg.norm(filtered) / np.linalg.norm(self.mix(series))
+        return sums
 
     def _of_cells(self, windows: Windows, values: Floats) -> tuple[Ints, Floats]:
         cells = self.codes[windows.rows] - self.codes[windows.rows[:, :1]]

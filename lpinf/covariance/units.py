@@ -69,9 +69,9 @@ class Units:
         layout = scores.data, self.codes[scores.indices], scores.indptr
         return self.mix(scipy.sparse.csr_matrix(layout, (scores.shape[0], self.count)).toarray())
 
-    def with_own_filter(self, scores: Floats) -> Floats:
-        """Return scores whose serial correlation is not the errors', ready for `total`."""
-        return scores
+    def with_own_filter(self, sums: Floats) -> Floats:
+        """Prepare for `mix` the sums of scores whose serial correlation is not the errors'."""
+        return sums
 
     def mix(self, sums: Floats) -> Floats:
         """Return the units' totals, from the sums for each code."""

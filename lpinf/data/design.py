@@ -163,7 +163,7 @@ class Design:
         labels = [self.factors[name].name if name in self.factors else name for name in names]
         first = [k for k, name in enumerate(names) if interacted and name in dummies]
         rest = [k for k, name in enumerate(names) if name in optional and name not in dummies]
-        return np.asarray(matrix)[:, keep], labels, dummies, first + rest
+        return np.asarray(matrix).compress(keep, axis=1), labels, dummies, first + rest
 
     def _build(self, data: dict[str, Any], values: Values) -> Any:
         terms = [(), (self.smoothed.code,), *self.terms]

@@ -10,7 +10,7 @@ import numpy as np
 from lpinf._causes import Cause, raised
 from lpinf._types import Floats, Mask
 from lpinf.bandwidth.selectors import SELECTORS, Bandwidths
-from lpinf.covariance.summation import summation_of
+from lpinf.covariance.summation import Summation, summation_of
 from lpinf.density.bandwidths import DensityProblem
 from lpinf.density.coverage_error import DensityExpansion
 from lpinf.density.summands import (
@@ -125,10 +125,13 @@ class Density(Estimator):
             h, b = widths.h[windows.index], widths.b[windows.index]
             summands = self.shape.summands(windows, h, b, centering)
             inside = windows.operator(summands * windows.mass(1) * self._scale)
-            return inside, np.outer(-sample_mean(windows, summands), scaled_weights)
+            return inside, -sample_mean(windows, summands)[:, None]
+
+        def influence(loadings: Floats, summation: Summation) -> list[Floats]:
+            return [loadings * part.total(scaled_weights[None]) for part in summation.parts]
 
         span = self.span(points, np.maximum(widths.h, widths.b))
-        return Scores.in_windows(sample, summation_of(sample), points, span, compute, False)
+        return Scores.in_windows(sample, summation_of(sample), points, span, compute, influence)
 
     def error_model(self, centering: str) -> DensityExpansion:
         """Return the coverage-error expansion of a centering's interval."""

@@ -212,14 +212,15 @@ class Curve(Estimator):
             (estimator,) = smoother.weighted_sums(windows, h[index], b[index], (centering,))
             scores = row_scores(estimator, self.settings.covariance)[0] * noisy[index, None]
             if part is None:
-                return windows.operator(scores), None
+                return windows.operator(scores), np.empty((len(index), 0))
             scores = scores * part.inflation + estimator.weights * part.correction[windows.rows]
             weights = windows.operator(estimator.weights)
-            influence = part.row_influence(weights, smoother.deriv == 0, at and at[index])
-            return windows.operator(scores), influence
+            loadings = part.loadings(weights, smoother.deriv == 0, at and at[index])
+            return windows.operator(scores), loadings
 
         span = self.span(points, np.maximum(h, b))
-        return Scores.in_windows(self.sample, self.summation, points, span, compute, part is None)
+        through_part = (part.influence(), part.n_loadings) if part else (None, 0)
+        return Scores.in_windows(self.sample, self.summation, points, span, compute, *through_part)
 
     def error_model(self, centering: str) -> Expansion:
         """Return the coverage-error expansion of a centering's interval."""

@@ -31,6 +31,7 @@ class LeastSquares:
 
     Attributes
     ----------
+    means : (columns of X,)
     redundant : (n_columns,)
         Whether the effects and the earlier columns explain a column. Its coefficient is then 0.
     """
@@ -38,7 +39,8 @@ class LeastSquares:
     def __init__(
         self, columns: Floats, effects: Sequence[Effect], weights: Floats, order: Ints | None = None
     ) -> None:
-        self.columns, self.weights, self.k = columns, weights, columns.shape[1]
+        self.columns = columns = np.ascontiguousarray(columns)
+        self.weights, self.k = weights, columns.shape[1]
         constant = Effect("constant", np.zeros(len(weights), np.intp), np.ones(1))
         self.dummies = dummies = Dummies(effects or [constant], weights)
         # Frisch and Waugh: the effects are taken out of the columns first.
@@ -48,8 +50,8 @@ class LeastSquares:
         within *= np.sqrt(weights)[:, None]
         gram = within.T @ within
         # Each column is judged against its whole variation, so that its units do not matter.
-        mean = weights @ columns / weights.sum()
-        np.subtract(columns, mean, out=within)
+        self.means = np.append(weights @ columns, dummies.totals) / weights.sum()
+        np.subtract(columns, self.means[: self.k], out=within)
         self.size: Floats = np.sqrt(np.einsum("i,ik,ik->k", weights, within, within))
         self.size[np.ptp(columns, axis=0) == 0] = np.inf
         gram = gram / self.size / self.size[:, None]

@@ -6,9 +6,9 @@ All that is here depends on the space that the controls and effects span, and no
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy
@@ -16,13 +16,15 @@ import scipy
 from lpinf._types import Floats, Ints, Mask
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.protocol import summation_for
+from lpinf.covariance.summation import Summation
+from lpinf.covariance.units import Units
 from lpinf.estimation.collinearity import check_identified, functions_of_x, interactions_with_x
 from lpinf.estimation.effects import Dummies, Effect
 from lpinf.estimation.least_squares import LeastSquares
 from lpinf.estimation.nesting import cohesion, factors_among, lone_coefficients
 from lpinf.estimation.residuals import MOST_PIECES, WholeSampleFit
 from lpinf.estimation.robinson import local_robinson, robinson_bandwidth
-from lpinf.estimation.scores import RowScores, Scores
+from lpinf.estimation.scores import Influence, RowScores, Scores
 from lpinf.smoothing.nodes import gauss_nodes, segment_starts
 from lpinf.smoothing.sample import Sample
 
@@ -230,42 +232,69 @@ class LinearPart:
         squares = [np.sum(included @ (total @ total.T) * included, axis=1) for total in totals]
         return self._summation.variance(np.array(squares))
 
-    def _scores(self, loadings: Floats) -> Floats:
-        """Return the rows' scores in l'beta, for each row l of the loadings."""
-        scores = self._robinson.weights_on_errors(loadings)
-        scores *= self.residuals
-        return self._summation.parts[0].with_own_filter(scores)
-
-    def row_influence(
+    def loadings(
         self, weights: scipy.sparse.csr_matrix, is_level: bool, at: Covariates | None = None
     ) -> Floats:
-        """Return each row's effect on some estimates of the curve, through the linear part.
+        """Return the derivatives of some estimates of the curve in what this part estimates.
 
         Parameters
         ----------
         weights : (n_estimates, n_rows)
             The estimates' weights w on y - X beta, so that they fall by w'X as beta rises.
         is_level
-            Whether they are levels, which include the means of the `sampled` effects.
+            Whether they are levels. If not, it does not matter from where X is measured.
         at
-            Where they are evaluated, if not at the mean of the linear part.
+            Where levels are evaluated, if not at the mean of the linear part.
 
         Returns
         -------
-        (n_estimates, n_rows)
+        (n_estimates, n_loadings)
+            A column for each coefficient, and then one for the mean of each `sampled` effect.
         """
-        regression = self.regression
+        regression, on_means = self.regression, np.zeros((weights.shape[0], len(self.sampled)))
         on_levels = (weights @ regression.dummies.matrix).toarray()
         loadings = -np.hstack([weights @ regression.columns, on_levels])
+        if not is_level:
+            return np.hstack(
+                [loadings + np.asarray(weights.sum(axis=1)) * regression.means, on_means]
+            )
         if at is not None:
             loadings += self._design(at).toarray()
         blocks = regression.dummies.split(loadings[:, regression.k :])
         for block, shares in zip(blocks, self._shares, strict=True):
             block -= block.sum(axis=1, keepdims=True) * shares
-        influence = self._scores(loadings)
-        for j, (_, scores) in enumerate(self.sampled if is_level else ()):
-            influence += scores if at is None else self.at_mean_effect(at)[:, j, None] * scores
-        return influence
+        return np.hstack([loadings, on_means + (1 if at is None else self.at_mean_effect(at))])
+
+    @property
+    def n_loadings(self) -> int:
+        """The number of columns of `loadings`."""
+        return len(self._beta) + len(self.sampled)
+
+    def influence(self) -> Influence:
+        """Return the function from `loadings` to the units' total scores through this part.
+
+        Row i has the score w_i e_i x_i' G^+ l in l'beta. Here w_i is its weight, e_i its adjusted
+        residual and x_i its row of (I - S) X; for S and G, see `Robinson`.
+        """
+        n, size = self.net.n, len(self._beta)
+        of_means = np.reshape([scores for _, scores in self.sampled], (-1, n))
+
+        @cache
+        def design_of(units: Units) -> Callable[[Floats], Floats]:
+            layout = self.net.row_weights * self.residuals, units.codes, np.arange(n + 1)
+            sums = scipy.sparse.csc_matrix(layout, (units.count, n)).tocsr()
+            return self._robinson.summed_design(sums)
+
+        def totals(loadings: Floats, summation: Summation) -> list[Floats]:
+            solved, each = self._robinson.solve(loadings[:, :size].T), []
+            for units in summation.parts:
+                sums = self._summation.parts[0].with_own_filter(design_of(units)(solved).T)
+                each.append(units.mix(sums))
+                if self.sampled:
+                    each[-1] += loadings[:, size:] @ units.total(of_means)
+            return each
+
+        return totals
 
     @cached_property
     def lone(self) -> Mask:
@@ -285,12 +314,13 @@ class LinearPart:
         k, n = len(self.gamma), self.net.n
 
         def of_rows(index: Ints) -> RowScores:
-            loadings = np.zeros((len(index), len(self._beta)))
-            loadings[np.arange(len(index)), index] = 1
-            return scipy.sparse.csr_matrix((len(index), n)), self._scores(loadings)
+            loadings = index[:, None] == np.arange(self.n_loadings)
+            return scipy.sparse.csr_matrix((len(index), n)), loadings * 1.0
 
-        exists = np.where(self.lone | self.regression.redundant, np.nan, 1.0)
-        return Scores(self._summation, np.zeros(k, np.intp), of_rows).covariance(exists)
+        scores = Scores(
+            self._summation, np.ones(k, int), of_rows, self.influence(), self.n_loadings
+        )
+        return scores.covariance(np.where(self.lone | self.regression.redundant, np.nan, 1.0))
 
     @cached_property
     def moves_with_x(self) -> tuple[Mask, Mask, Mask]:

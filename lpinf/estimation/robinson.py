@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
@@ -89,30 +91,24 @@ class Robinson:
         on_nodes = self._basis.T @ (self.regression.weights * y)[:, None]
         right = self.regression.moments(y[:, None]) - self._moments @ (self._twice @ on_nodes)
         beta = self.solve(right)
-        smoothed = self._basis @ (self._hat @ on_nodes)
-        return beta[:, 0], y - (smoothed + self._unsmoothed(beta))[:, 0]
+        smoothed = self._basis @ (self._hat @ (on_nodes - self._moments.T @ beta))
+        return beta[:, 0], y - (smoothed + self.regression.times(beta))[:, 0]
 
-    def _unsmoothed(self, coefficients: Floats) -> Floats:
-        """Return (I - S) X a for each column a."""
-        values = self.regression.times(coefficients)
-        values -= self._basis @ (self._hat @ (self._moments.T @ coefficients))
-        return values
+    def summed_design(self, sums: scipy.sparse.csr_matrix) -> Callable[[Floats], Floats]:
+        """Return the function that takes columns a to C (I - S) X a.
 
-    def weights_on_errors(self, loadings: Floats) -> Floats:
-        """Return the weights that some combinations l'beta put on the rows' errors.
-
-        Parameters
-        ----------
-        loadings : (n_combinations, columns of X)
-
-        Returns
-        -------
-        (n_combinations, n_rows)
-            The rows of (W (I - S) X G^+ l)'.
+        C is `sums`, of shape (n_sums, n_rows). It is multiplied by X once, however many the a are.
         """
-        return np.multiply(
-            self._unsmoothed(self.solve(loadings.T)).T, self.regression.weights, order="C"
-        )
+        regression, k = self.regression, self.regression.k
+        columns, dummies = sums @ regression.columns, sums @ regression.dummies.matrix
+        basis = sums @ self._basis
+
+        def times(coefficients: Floats) -> Floats:
+            product: Floats = columns @ coefficients[:k] + dummies @ coefficients[k:]
+            product -= basis @ (self._hat @ (self._moments.T @ coefficients))
+            return product
+
+        return times
 
     def leverage(self) -> Floats:
         """Return each row's leverage in the smoother and in X together."""

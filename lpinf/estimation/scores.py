@@ -23,10 +23,12 @@ from lpinf.smoothing.windows import Windows, batches, dot
 # Totals held at once: two such blocks are the most that a covariance matrix ever needs.
 BLOCK_VALUES = 2**23
 
-# Some estimates' scores, with a column for each row of the sample. The first matrix is sparse, for
-# the rows that an estimate weighs. The second is dense, or None: it holds what every row adds
-# through something that is estimated from all of them, such as the coefficients of controls.
-RowScores = tuple["scipy.sparse.csr_matrix", "Floats | None"]
+# Some estimates' scores in the rows that they weigh, of shape (n_estimates, n_rows), and their
+# loadings: their derivatives in anything that is estimated from all rows, such as the coefficients
+# of controls. Through that, every row has a score.
+RowScores = tuple["scipy.sparse.csr_matrix", Floats]
+# From loadings to those further scores, added up within the units of each part of a summation.
+Influence = Callable[[Floats, Summation], list[Floats]]
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Scores:
         The number of rows that each estimate weighs.
     of_rows
         From the numbers of some estimates to their `RowScores`.
+    influence, n_loadings
+        What the loadings add to the totals, and how many of them an estimate has.
     span
         If rows are independent, the range outside which each estimate has no scores, if any.
     combinations : (n_combinations, n_estimates), optional
@@ -52,6 +56,8 @@ class Scores:
     summation: Summation
     sizes: Ints
     of_rows: Callable[[Ints], RowScores]
+    influence: Influence | None = None
+    n_loadings: int = 0
     span: Span | None = None
     combinations: Floats | None = None
     subtracted: Scores | None = None
@@ -64,14 +70,16 @@ class Scores:
         points: Floats,
         span: Span,
         compute: Callable[[Windows], RowScores],
-        is_local: bool,
+        influence: Influence | None = None,
+        n_loadings: int = 0,
     ) -> Scores:
-        """Return the scores of estimates at points. If `is_local`, rows outside have none."""
+        """Return the scores of estimates at points, which `compute` finds in their windows."""
 
         def of_rows(index: Ints) -> RowScores:
             return compute(Windows.of_rows(sample, index, points[index], span[index]))
 
-        return cls(summation, span.size, of_rows, span if is_local and summation.by_row else None)
+        is_local = influence is None and summation.by_row
+        return cls(summation, span.size, of_rows, influence, n_loadings, span if is_local else None)
 
     def minus(self, other: Scores) -> Scores:
         """Return the scores of the difference from another group that shares its units."""
@@ -97,21 +105,23 @@ class Scores:
         return [first - second for first, second in zip(totals, others, strict=True)]
 
     def _totals(self, index: Ints, start: int, stop: int) -> list[Floats]:
-        def of_batch(some: Ints) -> list[Floats]:
-            sparse, dense = self.of_rows(some)
-            if self.span is not None:
-                return [sparse[:, start:stop].toarray()]
-            if dense is None:
-                return [part.total(sparse) for part in self.summation.parts]
-            dense += sparse.toarray()
-            return [part.total(dense) for part in self.summation.parts]
+        if len(index) > 1 and len(index) * self.n_loadings > BLOCK_VALUES // 2:
+            halves = (self._totals(half, start, stop) for half in np.array_split(index, 2))
+            return [np.concatenate(part) for part in zip(*halves, strict=True)]
 
-        n_rows = len(self.summation.parts[0].codes)
-        sizes = self.sizes[index].clip(n_rows // 128 * (self.span is None))
-        places = list(batches(np.arange(len(index)), sizes, BATCH_ATOMS))
+        def of_batch(some: Ints) -> list[Floats]:
+            scores, loadings = self.of_rows(some)
+            if self.span is not None:
+                return [loadings, scores[:, start:stop].toarray()]
+            return [loadings, *(part.total(scores) for part in self.summation.parts)]
+
+        places = list(batches(np.arange(len(index)), self.sizes[index], BATCH_ATOMS))
         by_part = zip(*(of_batch(index[place]) for place in places), strict=True)
         order = np.argsort(np.concatenate(places))
-        return [np.concatenate(part)[order] for part in by_part]
+        loadings, *totals = (np.concatenate(part)[order] for part in by_part)
+        if self.influence is None:
+            return totals
+        return list(map(np.add, totals, self.influence(loadings, self.summation)))
 
     def _blocks(self, index: Ints) -> list[tuple[Ints, int, int]]:
         """Split estimates into sets whose totals fit in memory, each with its range of units."""

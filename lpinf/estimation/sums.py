@@ -147,12 +147,11 @@ class WeightedSums(LinearEstimate):
 
         def of_rows(index: Ints) -> RowScores:
             scores = weights[index].multiply(self.residuals).tocsr()
-            if is_local:
-                return scores, None
-            through_part = np.zeros(scores.shape)
-            if part is not None:
-                through_part = part.row_influence(weights[index], is_level=False)
-            return scores, through_part + self.x_scores
+            if np.any(self.x_scores):
+                scores += scipy.sparse.csr_matrix(self.x_scores)
+            if part is None:
+                return scores, np.empty((len(index), 0))
+            return scores, part.loadings(weights[index], is_level=False)
 
         is_local, span = part is None and not np.any(self.x_scores), None
         if is_local and summation.by_row:
@@ -161,7 +160,9 @@ class WeightedSums(LinearEstimate):
                 for extreme in (np.minimum, np.maximum)
             )
             span = Span(first, last + 1, first, last + 1)
-        return Scores(summation, np.diff(weights.indptr), of_rows, span, self.combinations)
+        through_part = (part.influence(), part.n_loadings) if part else (None, 0)
+        sizes = np.diff(weights.indptr)
+        return Scores(summation, sizes, of_rows, *through_part, span, self.combinations)
 
     @cached_property
     def _model_errors(self) -> tuple[scipy.sparse.csr_matrix, scipy.sparse.csr_matrix]:
