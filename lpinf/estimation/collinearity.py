@@ -141,7 +141,13 @@ def interactions_with_x(sample: Sample, columns: Floats) -> Mask:
     """
     rows = np.arange(0, sample.n, sample.n // _ROWS_COMPARED + 1)
     x, columns = sample.x[rows], columns[rows]
-    interacts = np.zeros(columns.shape[1], dtype=bool)
+    interacts, u = np.zeros(columns.shape[1], dtype=bool), (x[:, None] - x.mean()) / sample.range
+
+    def with_products(some: Floats) -> LeastSquares:
+        return LeastSquares(np.hstack([u, some, u * some]), (), np.ones(len(x)))
+
+    is_few = 1 < len(interacts) <= min(_MOST_PRODUCTS, len(x) // 4)
+    has_products = is_few and with_products(columns).redundant.any()
     for j, column in enumerate(columns.T):
         values, counts = np.unique(column, return_counts=True)
         if len(values) <= 3:
@@ -149,8 +155,7 @@ def interactions_with_x(sample: Sample, columns: Floats) -> Mask:
         rest = column != values[counts.argmax()]
         starts = np.flatnonzero(np.diff(x[rest], prepend=-np.inf))
         interacts[j] = counts.max() > len(x) / 20 and _follows_x(column[rest], starts)
-        if 1 < len(interacts) <= min(_MOST_PRODUCTS, len(x) // 4):
-            others, u = np.delete(columns, j, axis=1), (x[:, None] - x.mean()) / sample.range
-            regression = LeastSquares(np.hstack([u, others, u * others]), (), np.ones(len(x)))
+        if has_products:
+            regression = with_products(np.delete(columns, j, axis=1))
             interacts[j] |= regression.residuals(column[:, None]).var() < COLLINEAR * column.var()
     return interacts

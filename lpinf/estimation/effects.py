@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -13,10 +13,12 @@ import scipy
 from lpinf._progress import progress
 from lpinf._types import Floats, Ints
 
-# Up to this many levels beside the largest effect's, their equations are solved as a dense matrix.
+# Up to this many levels beside the largest effect's, their equations are solved by eigenvalues.
 MOST_DENSE_LEVELS = 2000
 # Effects are weakly linked if conjugate gradients need more steps than this.
 MOST_ITERATIONS = 60
+# Cholesky's factor is quicker than iteration if levels^3 is under this many times the links.
+DENSE_WORK = 100_000
 # Below this, an eigenvalue of the scaled equations is 0: levels that stand in for each other.
 _REDUNDANT = 1e-10
 # The ridge bounds what rounding adds along redundant levels.
@@ -42,8 +44,9 @@ class Dummies:
     """The sparse matrix D of several effects' dummies, and the equations D'WD a = b.
 
     The largest effect's block of D'WD is diagonal. Eliminating it leaves the *reduced* equations,
-    for the other effects' levels. These are solved as a dense matrix if they are few; else by
-    conjugate gradients if the effects are well linked, and by a sparse factorisation if not.
+    for the other effects' levels. These are solved as a dense matrix if they are few beside the
+    rows; else by conjugate gradients if the effects are well linked, and by a sparse factorisation
+    if not.
     """
 
     def __init__(self, effects: Sequence[Effect], weights: Floats) -> None:
@@ -60,6 +63,9 @@ class Dummies:
         scale = scipy.sparse.diags(self._scale[:, 0], format="csr")
         gram = scale[self._others] @ self.weighted @ self.matrix @ scale
         self._cross, self._among_others = gram[:, self._largest], gram[:, self._others]
+        # Where most levels meet, as units and years do, dense products are several times quicker.
+        is_full = 4 * self._cross.nnz > np.prod(self._cross.shape)
+        self._links = self._cross.toarray() if is_full else self._cross.tocsc()
 
     def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if key != "_solve_reduced"}
@@ -111,16 +117,20 @@ class Dummies:
         root = self._root
         if root is not None:
             return lambda right: root @ (root.T @ right)
-        trial = self._times(np.random.default_rng(0).normal(size=(len(self._others), 1)))
-        if self._iterate(trial, MOST_ITERATIONS)[1]:
+        size = len(self._others)
+        trial = self._times(np.random.default_rng(0).normal(size=(size, 1)))
+        is_well_linked = self._iterate(trial, MOST_ITERATIONS)[1]
+        if is_well_linked and size**3 > DENSE_WORK * self._cross.nnz:
             return lambda right: self._iterate(right, 100 * MOST_ITERATIONS)[0]
-        ridge = 10 * _RIDGE * scipy.sparse.identity(len(self._others))
-        factors = scipy.sparse.linalg.splu(
-            (self._reduced() + ridge).tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
-        )
+        ridged = self._reduced() + 10 * _RIDGE * scipy.sparse.identity(size)
+        if is_well_linked:
+            factor = scipy.linalg.cho_factor(ridged.toarray().T, True, True, False)
+            return partial(scipy.linalg.cho_solve, factor, check_finite=False)
+        options = {"SymmetricMode": True}
+        factors = scipy.sparse.linalg.splu(ridged.tocsc(), "MMD_AT_PLUS_A", 0, options=options)
 
         def solve(right: Floats) -> Floats:
-            # A second step undoes the ridge.
+            # Weak links have small eigenvalues, so a second step must undo the ridge.
             rough: Floats = factors.solve(right)
             rough += factors.solve(right - self._times(rough))
             return rough
@@ -129,7 +139,7 @@ class Dummies:
 
     def _times(self, values: Floats) -> Floats:
         """Multiply by the reduced equations, which may be far denser than their factors."""
-        product: Floats = self._among_others @ values - self._cross @ (self._cross.T @ values)
+        product: Floats = self._among_others @ values - self._links @ (self._links.T @ values)
         return product
 
     def _iterate(self, right: Floats, steps: int) -> tuple[Floats, bool]:
@@ -166,9 +176,9 @@ class Dummies:
         """Return a solution of D'WD a = b, for each column b of `right`."""
         solution = right * self._scale
         if len(self._others):
-            reduced = solution[self._others] - self._cross @ solution[self._largest]
+            reduced = solution[self._others] - self._links @ solution[self._largest]
             solution[self._others] = others = self._solve_others(reduced)
-            solution[self._largest] -= self._cross.T @ others
+            solution[self._largest] -= self._links.T @ others
         solution *= self._scale
         return solution
 
@@ -176,11 +186,11 @@ class Dummies:
         """Return F' (D'WD)^+ F for a sparse F, of which only a few rows are ever dense."""
         scaled = right.multiply(self._scale).tocsr()
         largest, reduced = scaled[self._largest], scaled[self._others].toarray()
-        products, cross = np.zeros((right.shape[1],) * 2), self._cross.tocsc()
+        products = np.zeros((right.shape[1],) * 2)
         for start in range(0, largest.shape[0], _LEVELS_AT_ONCE):
             some = largest[start : start + _LEVELS_AT_ONCE].toarray()
             products += some.T @ some
-            reduced -= cross[:, start : start + _LEVELS_AT_ONCE] @ some
+            reduced -= self._links[:, start : start + _LEVELS_AT_ONCE] @ some
         products += reduced.T @ self._solve_others(reduced)
         return products
 

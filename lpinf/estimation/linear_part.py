@@ -252,8 +252,10 @@ class LinearPart:
             A column for each coefficient, and then one for the mean of each `sampled` effect.
         """
         regression, on_means = self.regression, np.zeros((weights.shape[0], len(self.sampled)))
-        on_levels = (weights @ regression.dummies.matrix).toarray()
-        loadings = -np.hstack([weights @ regression.columns, on_levels])
+        levels = (Units(effect.codes, effect.count) for effect in regression.dummies.effects)
+        loadings = -np.hstack(
+            [weights @ regression.columns, *(one.total(weights) for one in levels)]
+        )
         if not is_level:
             return np.hstack(
                 [loadings + np.asarray(weights.sum(axis=1)) * regression.means, on_means]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -10,6 +11,7 @@ import scipy
 from lpinf._types import Floats
 from lpinf.bandwidth.plugin import imse_dpi
 from lpinf.bandwidth.settings import Settings
+from lpinf.covariance.estimators import NN
 from lpinf.coverage import tuning
 from lpinf.estimation.least_squares import COLLINEAR, LeastSquares
 from lpinf.smoothing.nodes import Nodes, gauss_nodes, local_smoother, smoothing_nodes
@@ -18,7 +20,7 @@ from lpinf.smoothing.windows import dot
 
 # If the curve inflates the variance of beta this much, X explains a function of x.
 _CONFOUNDED = 1e9
-_MOST_STEPS = 50
+_MOST_STEPS, _MANY_ROWS = 50, 50_000
 # With more levels than this, a row's leverage takes a solve of its own, and so few rows can.
 _FEW_LEVELS, MOST_ROWS_FOR_LEVERAGE = 500, 30_000
 _VALUES_AT_ONCE = 2**22
@@ -97,7 +99,7 @@ class Robinson:
     def summed_design(self, sums: scipy.sparse.csr_matrix) -> Callable[[Floats], Floats]:
         """Return the function that takes columns a to C (I - S) X a.
 
-        C is `sums`, of shape (n_sums, n_rows). It is multiplied by X once, however many the a are.
+        C is `sums`, of shape (n_sums, n_rows). It is multiplied by X just once.
         """
         regression, k = self.regression, self.regression.k
         columns, dummies = sums @ regression.columns, sums @ regression.dummies.matrix
@@ -142,6 +144,10 @@ def robinson_bandwidth(sample: Sample, settings: Settings, regression: LeastSqua
     # Steps may be confounded with X where a smooth curve is not, so they are shrunk a little.
     rough = Robinson(regression, steps).smooth_by(np.eye(len(steps.x)) * (1 - COLLINEAR**0.5))
     net = sample.y - regression.times(rough.fit(sample.y)[0][:, None])[:, 0]
+    if sample.n > _MANY_ROWS:
+        # Beta then hardly depends on h, and dependent errors would make the selector slow.
+        sample = Sample.from_sorted(sample.x, None, sample.weights)
+        settings = replace(settings, covariance=NN())
     return float(imse_dpi(sample.with_response(net), settings, sample.x[:1]).h)
 
 

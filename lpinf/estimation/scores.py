@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import iadd
 
 import numpy as np
 import scipy
@@ -121,7 +122,7 @@ class Scores:
         loadings, *totals = (np.concatenate(part)[order] for part in by_part)
         if self.influence is None:
             return totals
-        return list(map(np.add, totals, self.influence(loadings, self.summation)))
+        return list(map(iadd, totals, self.influence(loadings, self.summation)))
 
     def _blocks(self, index: Ints) -> list[tuple[Ints, int, int]]:
         """Split estimates into sets whose totals fit in memory, each with its range of units."""
