@@ -19,6 +19,7 @@ from lpinf.report.notes import EstimationWarning, Note, flag_notes, warn
 from lpinf.results.bandwidth_report import BandwidthReport
 from lpinf.results.labelled import Prediction
 from lpinf.results.points import PointResults
+from lpinf.smoothing.interpolation import at_many_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,9 +48,11 @@ class SampleResults(PointResults):
         return draw_bandwidths(canvas, points, widths, used)
 
     def _values_at(self, points: Floats, deriv: int) -> Floats:
-        values = self._estimator.values(
-            points, self._fit.part.widths_at(points), self.centering, deriv
-        )
+        def curve(some: Floats) -> Floats:
+            widths = self._fit.part.widths_at(some)
+            return self._estimator.values(some, widths, self.centering, deriv)
+
+        values = at_many_points(curve, points)
         warn(flag_notes(self._estimator.range_flags(points, values), points, self._about))
         return values
 
