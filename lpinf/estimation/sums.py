@@ -160,9 +160,9 @@ class WeightedSums(LinearEstimate):
                 for extreme in (np.minimum, np.maximum)
             )
             span = Span(first, last + 1, first, last + 1)
-        through_part = (part.influence(), part.n_loadings) if part else (None, 0)
+        influence, count = (part.influence(), part.n_loadings) if part else (None, 0)
         sizes = np.diff(weights.indptr)
-        return Scores(summation, sizes, of_rows, *through_part, span, self.combinations)
+        return Scores(summation, sizes, of_rows, influence, count, span, self.combinations)
 
     @cached_property
     def _model_errors(self) -> tuple[scipy.sparse.csr_matrix, scipy.sparse.csr_matrix]:
