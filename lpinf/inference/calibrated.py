@@ -59,9 +59,9 @@ class Calibrated(Intervals):
         """The skewness of an estimate beyond which this rule is not to be trusted."""
         return tuning.CALIBRATED_SKEWNESS
 
-    @property
-    def _centre(self) -> Floats:
-        return np.clip(self.value, *self.bounds)
+    def possible(self, values: Floats) -> Floats:
+        """Return the nearest values that the truth can have."""
+        return np.clip(values, *self.bounds)
 
     def margins(self, critical: Floats | float) -> tuple[Floats, Floats]:
         """Return how far the limits lie below and above the estimate."""
@@ -77,11 +77,11 @@ class Calibrated(Intervals):
     def limits(self, tail: float) -> Floats:
         """Return lower and upper limits, within the values that the truth can have."""
         below, above = self.margins(critical_value(tail, self.dof))
-        return np.clip(np.column_stack([self._centre - below, self._centre + above]), *self.bounds)
+        return self.possible(self.possible(self.value)[:, None] + np.column_stack([-below, above]))
 
     def statistic(self, null: Floats | float = 0.0) -> Floats:
         """Return the critical value at which a limit meets `null`, with the sign of the gap."""
-        gap = self._centre - null
+        gap = self.possible(self.value) - null
         with np.errstate(divide="ignore", invalid="ignore"):
             widest = np.abs(gap) / np.hypot(self.shrunk_se, self.allowance)
         low, high = np.zeros(len(gap)), np.where(np.isfinite(widest), widest, 0)

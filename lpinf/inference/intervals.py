@@ -63,6 +63,10 @@ class Intervals:
         """The skewness of an estimate beyond which this rule is not to be trusted."""
         return tuning.PLAIN_SKEWNESS
 
+    def possible(self, values: Floats) -> Floats:
+        """Return the nearest values that the limits can take."""
+        return values
+
     def margins(self, critical: Floats | float) -> tuple[Floats, Floats]:
         """Return how far the limits lie below and above the estimate."""
         return critical * self.se, critical * self.se

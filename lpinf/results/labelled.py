@@ -56,8 +56,8 @@ class Prediction(_Labelled):
 
     @property
     def predicted_mean(self) -> pd.Series[float]:
-        """The estimates."""
-        return self._series(self._intervals.value)
+        """The estimates. Like calibrated intervals, they keep to the values that y can take."""
+        return self._series(self._intervals.possible(self._intervals.value))
 
     @property
     def se_mean(self) -> pd.Series[float]:

@@ -107,7 +107,7 @@ class SampleResults(PointResults):
             values[complete] = self._values_at(points, self._about.settings.smoother.deriv)[back]
         if controls is not None and self._estimator.linear_part is not None:
             values[complete] += self._estimator.linear_part.shift(controls)
-        return pd.Series(values, index)
+        return pd.Series(self._fit.intervals.possible(values), index)
 
     def get_prediction(self, new: Any = None, *, exog: Any = None) -> Prediction:
         """Return the estimate at new values of x, with its standard error; see `predict`."""

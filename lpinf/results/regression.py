@@ -36,22 +36,22 @@ class LocalPolyResults(SampleResults):
         return ControlResults(self._fit, part) if part and len(part.gamma) else None
 
     @cached_property
-    def _curve_at_rows(self) -> Floats:
-        sample = self._estimator.sample
-        return np.repeat(self._values_at(sample.values, 0), sample.counts)
+    def _fitted_and_residuals(self) -> tuple[Floats, Floats]:
+        sample, part = self._estimator.sample, self._estimator.linear_part
+        curve = np.repeat(self._values_at(sample.values, 0), sample.counts)
+        fitted = curve + (0 if part is None else part.fitted)
+        possible = self._fit.intervals.possible(fitted)
+        return possible, sample.y - (curve - sample.y_origin) + (fitted - possible)
 
     @property
     def fittedvalues(self) -> pd.Series[float]:
         """The fitted y of each row used: the curve, whatever ``deriv``, plus the linear part."""
-        part = self._estimator.linear_part
-        fitted = self._curve_at_rows + (0 if part is None else part.fitted)
-        return self._about.data.by_row(fitted, "fittedvalues")
+        return self._about.data.by_row(self._fitted_and_residuals[0], "fittedvalues")
 
     @property
     def resid(self) -> pd.Series[float]:
         """The response minus `fittedvalues`."""
-        sample = self._estimator.sample
-        return self._about.data.by_row(sample.y - (self._curve_at_rows - sample.y_origin), "resid")
+        return self._about.data.by_row(self._fitted_and_residuals[1], "resid")
 
     def get_margeff(self, trim: float = 0.0) -> MarginalEffects:
         """Return the mean slope over the rows, from a fit of any ``deriv`` and ``eval``.
