@@ -200,3 +200,32 @@ def test_the_noise_model_has_the_long_run_variance_of_an_autoregression(r, rows)
         expected, rel=0.35
     )
     assert slow_variance(sample) == pytest.approx(expected, rel=0.25)
+
+
+def test_lags_follow_newey_and_wests_rule():
+    # An echo after six steps has s_1 / s_0 = 6 / 2. The rule is for a series of 4,096 steps.
+    shocks = np.random.default_rng(0).normal(size=200_006)
+    sample = Sample.from_sorted(np.arange(200_000.0), shocks[6:] + shocks[:-6])
+    assert choose_filter(sample)[1] == pytest.approx(1.1447 * (4096 * 3**2) ** (1 / 3), rel=0.07)
+
+
+@pytest.mark.parametrize("of_errors", [-0.7, 0.8])
+@pytest.mark.parametrize("of_control", [-0.7, 0, 0.8])
+def test_a_control_has_the_long_run_variance_of_its_own_scores(of_errors, of_control):
+    df = series(4000, of_errors).assign(z=series(4000, of_control, seed=1).z)
+    res = lpinf.lprobust("y ~ x + z", df, 0.5, h=0.2, vce="hac")
+    product, ratio = of_errors * of_control, (1 - of_control**2) / (1 - of_errors**2)
+    expected = np.sqrt(ratio * (1 + product) / (1 - product) / 4000)
+    assert res.controls.bse.item() == pytest.approx(expected, rel=0.15)
+
+
+def test_more_lags_than_a_window_has_dates_are_named():
+    options = {"h": 0.05, "vce": HAC(100)}
+    one_warning(lpinf.EstimationWarning, "lags", "y ~ x", series(400), 0.5, **options)
+
+
+def test_hac_on_twelve_dates_says_that_they_are_too_few():
+    df = series(240).assign(x=np.repeat(range(12), 20))
+    words = "only 12 distinct values"
+    res = one_warning(lpinf.EstimationWarning, words, "y ~ x", df, 6, h=5, vce="hac")
+    assert "autocorrelation of" not in res.summary().extra_txt

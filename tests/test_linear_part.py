@@ -1,0 +1,102 @@
+"""Controls and effects keep the bias correction, in any coding, with singletons and at any size."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from helpers import assert_same, one_warning, quiet
+from test_panels import BOTH, POINTS, SLOPE, WIDE, dummies, panel, slope_and_control
+
+import lpinf
+from lpinf import lprobust
+from lpinf.estimation import effects
+
+
+@quiet
+@pytest.mark.parametrize("as_dummies", [False, True])
+def test_the_bias_correction_survives_an_x_that_moves_little_within_units(as_dummies):
+    rng, firm = np.random.default_rng(0), np.repeat(range(150), 4)
+    x = rng.uniform(0, 10, 150)[firm] + rng.normal(0, 0.4, 600)
+    y = np.sin(x) + rng.normal(size=150)[firm] + rng.normal(0, 0.02, 600)
+    formula, absorb = ("y ~ x + C(firm)", None) if as_dummies else ("y ~ x", "firm")
+    points, data = [1.5 * np.pi, 2.5 * np.pi], {"x": x, "y": y, "firm": firm}
+    trough, peak = lprobust(formula, data, points, h=1.5, absorb=absorb).params
+    assert peak - trough == pytest.approx(2, abs=0.1)
+
+
+@quiet
+@pytest.mark.parametrize("coding", ["Diff", "Poly"])
+def test_the_coding_of_dummies_changes_no_standard_error(coding):
+    df, options = panel(12, 20), {"h": 2, "cluster": "firm"}
+    expected = lprobust("y ~ x", df, POINTS, absorb="firm", **options)
+    assert_same(lprobust(f"y ~ x + C(firm, {coding})", df, POINTS, **options), expected, 1e-6)
+
+
+def test_weights_count_in_the_variance_of_the_mean_effect():
+    df = panel().eval("w = w * (1 + firm % 5) ** 2")
+    centre = np.average(df.x, weights=df.w)
+    res = lprobust("y ~ x", df, centre, absorb="firm", cluster="firm", weights="w", **WIDE)
+    slope = smf.wls("y ~ x + C(firm)", df, weights=df.w).fit().params["x"]
+    mean = smf.wls(f"I(y - {slope} * x) ~ 1", df, weights=df.w).fit(
+        cov_type="cluster", cov_kwds={"groups": df.firm}
+    )
+    assert res.bse.item() == pytest.approx(mean.bse.item())
+
+
+@quiet
+@pytest.mark.parametrize("as_dummies", [False, True])
+def test_units_with_one_row_are_dropped_and_counted(as_dummies):
+    df = panel(keep=1)
+    more = pd.concat(
+        [df, panel(90, 1, seed=1, keep=1).eval("firm = firm + 100")], ignore_index=True
+    )
+    formula, absorb = ("y ~ x + C(firm)", None) if as_dummies else ("y ~ x", "firm")
+    res = lprobust(formula, more, POINTS, absorb=absorb, cluster="firm")
+    assert_same(res, lprobust("y ~ x", df, POINTS, absorb="firm", cluster="firm"), 1e-6)
+    assert (res.nobs, len(res.fittedvalues)) == (240, 240)
+    assert "Singletons are dropped: 90." in res.summary().extra_txt
+
+
+def test_singletons_are_dropped_repeatedly():
+    # Without the only row of firm 100, year 50 has one row, and then so has firm 101.
+    chain = panel().head(3).assign(firm=[100, 101, 101], year=[50, 50, 0])
+    df = pd.concat([panel(), chain], ignore_index=True)
+    res = lprobust("y ~ x", df, POINTS, h=2, absorb=BOTH)
+    assert_same(res, lprobust("y ~ x", panel(), POINTS, h=2, absorb=BOTH))
+    with pytest.warns(lpinf.EstimationWarning, match="No prediction .NaN. for 3 rows"):
+        assert res.predict(df).isna().sum() == 3
+
+
+@pytest.mark.parametrize("term", ["C(firm):year", "C(state % 3):C(year)"])
+def test_redundant_columns_of_an_interaction_are_dropped_with_a_note(term):
+    df = panel(keep=1)
+    design = smf.ols(f"{dummies(BOTH)} + {term}", df)
+    names, columns = design.exog_names, design.exog
+    unexplained = (
+        df.x
+        - columns[:, np.not_equal(names, "x")]
+        @ np.linalg.lstsq(columns[:, np.not_equal(names, "x")], df.x, rcond=1e-10)[0]
+    )
+    res = lprobust(f"y ~ x + z + {term}", df, absorb=BOTH, **SLOPE)
+    assert res.params.item() == pytest.approx(unexplained @ df.y / (unexplained @ unexplained))
+    assert "Redundant columns are dropped" in res.summary().extra_txt
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [{"DENSE_WORK": 10**9}, {"DENSE_WORK": 0}, {"MOST_ITERATIONS": 2}],
+    ids=["cholesky", "iteration", "sparse"],
+)
+def test_every_solver_of_the_effects_gives_least_squares(monkeypatch, solver):
+    for name, value in {"MOST_DENSE_LEVELS": 0, **solver}.items():
+        monkeypatch.setattr(effects, name, value)
+    df, names = panel(), [*BOTH, "batch"]
+    ols = smf.wls(dummies(names), df, weights=df.w).fit(cov_type="HC1")
+    res = lprobust("y ~ x + z", df, absorb=names, weights="w", vce="hc1", **SLOPE)
+    expected = ols.params[["x", "z"]], ols.bse[["x", "z"]]
+    np.testing.assert_allclose(slope_and_control(res), expected, 1e-7)
+
+
+def test_an_absorbed_effect_that_is_a_function_of_x_is_named(df):
+    words, band = "'band' is a function of x", df.assign(band=df.x // 3)
+    one_warning(lpinf.EstimationWarning, words, "y ~ x", band, 5, h=3, absorb="band")
