@@ -24,6 +24,16 @@ def test_the_bias_correction_survives_an_x_that_moves_little_within_units(as_dum
     assert peak - trough == pytest.approx(2, abs=0.1)
 
 
+def test_a_unit_alone_in_an_outlying_stretch_of_x_does_not_stop_the_fit():
+    df = panel(30, 40, keep=1).eval("x = x + 20 * (firm == 0)")
+    res, rest = (
+        lprobust("y ~ x", df, POINTS, deriv=1, h=1.5, absorb="firm", subset=subset)
+        for subset in (None, "firm > 0")
+    )
+    assert all(abs(res.params - rest.params) < rest.bse / 10)
+    np.testing.assert_allclose(res.bse, rest.bse, 0.05)
+
+
 @quiet
 @pytest.mark.parametrize("coding", ["Diff", "Poly"])
 def test_the_coding_of_dummies_changes_no_standard_error(coding):

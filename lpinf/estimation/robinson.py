@@ -20,7 +20,7 @@ from lpinf.smoothing.windows import dot
 
 # If the curve inflates the variance of beta this much, X explains a function of x.
 _CONFOUNDED = 1e9
-_MOST_STEPS, _MANY_ROWS = 50, 50_000
+_MOST_STEPS, _MANY_ROWS, _FEWEST_WINDOWS = 50, 50_000, 10
 # With more levels than this, a row's leverage takes a solve of its own, and so few rows can.
 _FEW_LEVELS, MOST_ROWS_FOR_LEVERAGE = 500, 30_000
 _VALUES_AT_ONCE = 2**22
@@ -162,11 +162,13 @@ def local_robinson(
     """
     kernel, p = settings.smoother.kernel, settings.smoother.p
     nodes = smoothing_nodes(sample, h, p + 1)
-    rough, fine = (
-        local_smoother(sample, nodes, kernel, degree, h, settings.bwcheck) for degree in (p, p + 1)
-    )
-    estimator = Robinson(regression, nodes)
-    share = corrects_bias * np.interp(estimator.leakage(rough, fine), tuning.LEAKAGE, (0, 1))
-    if share and estimator.smooth_by(share * fine + (1 - share) * rough).is_identified:
-        return estimator
-    return estimator.smooth_by(rough)
+    estimator, floor = Robinson(regression, nodes), settings.bwcheck
+    while True:
+        rough, fine = (local_smoother(sample, nodes, kernel, q, h, floor) for q in (p, p + 1))
+        share = corrects_bias * np.interp(estimator.leakage(rough, fine), tuning.LEAKAGE, (0, 1))
+        if estimator.smooth_by(share * fine + (1 - share) * rough).is_identified:
+            return estimator
+        if not floor or floor > sample.n / _FEWEST_WINDOWS:
+            return estimator.smooth_by(rough)
+        # A unit may have an outlying stretch of x to itself, until its windows reach other units.
+        floor *= 2
