@@ -134,7 +134,7 @@ class WeightedSums(LinearEstimate):
         scores = replace(self.scores(), combinations=None)
         of_terms = scores.covariance(np.ones(self.weights.shape[0]))
         variance = np.sum(self.combinations @ of_terms * self.combinations, axis=1)
-        return replace(self, variance=variance, term_covariance=of_terms)
+        return replace(self, variance=np.maximum(variance, 0), term_covariance=of_terms)
 
     @cached_property
     def covariance(self) -> Floats:

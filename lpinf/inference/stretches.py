@@ -240,7 +240,7 @@ def fit_stretches(curves: Sequence[Curve], order: int) -> StretchTests | None:
         return None
     each = [_coefficients(*pair, cuts, limits, order) for pair in zip(curves, weights, strict=True)]
     estimate: LinearEstimate = each[0] if len(each) == 1 else Difference.of(each[0], each[1])
-    se = np.sqrt(np.maximum(estimate.variance, 0))
+    se = np.sqrt(estimate.variance)
     usable = se > NEGLIGIBLE**0.5 * se.max()
     if not usable.any():
         return None
