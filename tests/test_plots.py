@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from helpers import POINTS, quiet, with_warnings
 from matplotlib import pyplot
+from matplotlib.colors import to_rgba
 from scipy import integrate
 from statsmodels.datasets import engel
 
@@ -285,6 +286,25 @@ def test_a_curve_in_durations_lies_on_the_line_of_pandas(df, unit):
     df.set_index("t").y.plot(ax=axes)
     lpinf.lprobust("z ~ t", df, df.t[::30], h=9).plot(axes, data=False)
     np.testing.assert_allclose(curve_of(axes, 1)[0], curve_of(axes)[0][::30], rtol=1e-9)
+
+
+def test_a_colour_may_be_anything_that_matplotlib_takes(df):
+    res, (color, _) = lpinf.lprobust("y ~ x", df, h=2), matplotlib.colormaps["viridis"]([0.2, 0.8])
+    (axes,) = res.plot(color=color, label="mine").axes
+    np.testing.assert_allclose(to_rgba(axes.lines[0].get_color()), color, atol=1 / 255)
+    with pytest.raises(ValueError, match="color must be"):
+        res.plot(color="bleu")
+
+
+def test_a_group_has_one_colour_in_every_figure(df):
+    groups = lpinf.lprobust("y ~ x", df.assign(g=df.g % 3), h=3, by="g")
+    levels, gap, alone = (
+        {line.get_label(): line.get_color() for line in result.plot().axes[0].lines}
+        for result in (groups, groups.difference(2, 0), groups[2])
+    )
+    assert (gap["g = 0"], gap["g = 2"]) == (levels["g = 0"], levels["g = 2"])
+    assert alone["g = 2"] == levels["g = 2"]
+    assert gap["g = 2 minus g = 0"] not in levels.values()
 
 
 def test_axes_that_the_user_has_begun_keep_what_they_hold(df):

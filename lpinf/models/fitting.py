@@ -126,8 +126,8 @@ def fit_each_group(
 ) -> tuple[dict[Any, Fit], dict[Any, str]]:
     """Fit the `parts` of a dataset. Return the labelled fits, and why each other group has none."""
     tasks = {
-        group: (fit, data, _fit_label(data, group, whole))
-        for group, data in parts.items()
+        group: (fit, data, _fit_label(data, group, whole), number)
+        for number, (group, data) in enumerate(parts.items())
         if data is not None
     }
     outcomes = run_tasks(_fit_group, list(tasks.values()), executor, "Groups")
@@ -141,13 +141,13 @@ def fit_each_group(
     return fits, reasons | dict.fromkeys(empty, f"All its rows {cause}.")
 
 
-def _fit_group(task: tuple[Callable[[Dataset], Fit], Dataset, str]) -> Fit | str:
-    function, data, label = task
+def _fit_group(task: tuple[Callable[[Dataset], Fit], Dataset, str, int]) -> Fit | str:
+    function, data, label, number = task
     try:
         fit = function(data)
     except ValueError as error:
         return str(error)
-    return replace(fit, about=replace(fit.about, label=label))
+    return replace(fit, about=replace(fit.about, label=label, group_number=number))
 
 
 def left_out_notes(data: Dataset, left_out: dict[Any, str]) -> list[Note]:

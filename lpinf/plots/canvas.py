@@ -95,6 +95,19 @@ class Canvas:
             len(_DRAWN[one].curves) for one in [self.axes, *twins(self.axes)] if one in _DRAWN
         )
 
+    def color(self, given: Any, preferred: str = COLORS[0]) -> str:
+        """Return the user's colour as text, or else the first that no line in this place has."""
+        from matplotlib.colors import is_color_like, to_hex
+
+        if given is not None:
+            if not is_color_like(given):
+                raise ValueError(f"color must be one of matplotlib's colours; got {show(given)}.")
+            return to_hex(given, keep_alpha=True)
+        lines = (line for axes in (self.axes, *twins(self.axes)) for line in axes.lines)
+        taken = {to_hex(line.get_color()) for line in lines}
+        free = (color for color in (preferred, *COLORS) if color not in taken)
+        return next(free, COLORS[self.turn % len(COLORS)])
+
     def once(self, label: str) -> str:
         """Return a label for the legend, or one that it hides if it has that label already."""
         self.drawn.labels.add(label)

@@ -33,6 +33,11 @@ _FEWEST_FOR_A_LINE = 6
 _TOO_LONG = 3.0
 
 
+def _usual_color(fit: Fit) -> str:
+    """Return a colour that a group has in every figure; a difference has none of theirs."""
+    return "#000000" if fit.groups else COLORS[fit.about.group_number % len(COLORS)]
+
+
 def _is_density(fit: Fit) -> bool:
     return not len(fit.about.data.sample.y)
 
@@ -192,9 +197,9 @@ def _draw_dots(
 def _draw_data(canvas: Canvas, fit: Fit, ends: Floats, height: float, color: str) -> None:
     about, estimate, turn = fit.about, fit.part, canvas.turn - 1
     if fit.groups:
-        for group, shade in zip(fit.groups, COLORS[1:], strict=False):
-            sample, label = group.about.data.sample, as_text(str(group.about.label))
-            observations.strip(canvas, sample, ends, shade, label)
+        for group in fit.groups:
+            label = as_text(str(group.about.label))
+            observations.strip(canvas, group.about.data.sample, ends, _usual_color(group), label)
     elif _is_density(fit):
         observations.histogram(canvas, about.data.sample, ends)
     elif about.settings.smoother.deriv:
@@ -244,7 +249,7 @@ def draw_fit(
     word = "Bias-corrected" if fit.centering == "rbc" else "Estimate"
     word += f" ({turn + 1})" * (word in canvas.drawn.curves or turn > len(canvas.drawn.curves))
     canvas.drawn.curves.append(word if name is None else as_text(str(name)))
-    color = color or COLORS[turn % len(COLORS)]
+    color = canvas.color(color, _usual_color(fit))
     kind = f"{100 * (1 - alpha):g}% " + ("simultaneous band" if band else "pointwise interval")
     if may_be_short:
         canvas.drawn.notes.append("Most intervals may be somewhat short.")

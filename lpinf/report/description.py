@@ -41,6 +41,8 @@ class Description:
     remarks: list[str]
     # The selector that notes advise where an interval is in doubt.
     safe_selector: str
+    # The place of a group among all, by which figures colour it.
+    group_number: int = 0
     # The name of a group, or of a difference.
     label: str | None = None
     has_default_points: bool = False
