@@ -9,7 +9,7 @@ import pytest
 from helpers import POINTS, quiet, with_warnings
 from matplotlib import pyplot
 from matplotlib.colors import to_rgba
-from scipy import integrate
+from scipy import integrate, signal
 from statsmodels.datasets import engel
 
 import lpinf
@@ -305,6 +305,19 @@ def test_a_group_has_one_colour_in_every_figure(df):
     assert (gap["g = 0"], gap["g = 2"]) == (levels["g = 0"], levels["g = 2"])
     assert alone["g = 2"] == levels["g = 2"]
     assert gap["g = 2 minus g = 0"] not in levels.values()
+
+
+@quiet
+def test_a_figure_repeats_each_serious_doubt_once_and_without_advice(df):
+    noise = np.random.default_rng(0).normal(size=600)
+    series = {"t": np.arange(600), "y": signal.lfilter([1], [1, -0.9], noise), "g": [0, 1] * 300}
+    groups = lpinf.lprobust("y ~ t", series, h=100, by="g")
+    for result in (groups, groups[0]):
+        note = legend_of(result.plot().axes[0])[1]
+        assert note.count("serial correlation") == 1
+        assert "vce" not in note
+    assert "(g = 0) The residuals show" in legend_of(groups.difference(1, 0).plot().axes[0])[1]
+    assert legend_of(lpinf.lprobust("y ~ x", df, POINTS, h=1.5).plot().axes[0])[1] == ""
 
 
 def test_axes_that_the_user_has_begun_keep_what_they_hold(df):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import weakref
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,8 @@ from lpinf._types import Floats
 from lpinf.data.dataset import Dataset
 from lpinf.plots.legend import as_text, draw_legend, twins
 from lpinf.plots.x_positions import DAY, duration_unit, x_positions
+from lpinf.report.formatting import without_advice
+from lpinf.report.notes import Note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +25,14 @@ if TYPE_CHECKING:
 COLORS = ("#14375a", "#d55e00", "#009e73", "#8e44ad", "#56b4e9", "#6b6b6b", "#e69f00", "#cc79a7")
 LINES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
 MARKERS = "os^Dv<>P"
+# Doubts that a figure shows without words: by hatching, or by an interval that is absent or huge.
+_PLAIN_TO_SEE = {
+    "EXTRAPOLATION",
+    "DISTANT_ROWS",
+    "NOT_ESTIMABLE",
+    "NO_STANDARD_ERROR",
+    "SINGLE_CLUSTER",
+}
 
 
 @dataclass
@@ -33,6 +44,8 @@ class Drawn:
     # The texts that are lpinf's, on the axes and in the legend.
     labels: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    # A note for each kind of serious doubt, however many curves have it.
+    doubts: dict[str, str] = field(default_factory=dict)
     # For each sample: the rows that are left out, all its rows, and where the former lie.
     left_out: dict[object, tuple[int, int, str]] = field(default_factory=dict)
 
@@ -127,8 +140,15 @@ class Canvas:
                 axis.set_label_text(as_text(text), wrap="$" not in text)
                 self.drawn.labels.add(axis.get_label_text())
 
+    def add_doubts(self, notes: Iterable[Note]) -> None:
+        """Put each serious note under the axes."""
+        for note in notes:
+            if note.is_serious and note.key not in _PLAIN_TO_SEE:
+                self.drawn.doubts.setdefault(note.key, without_advice(note.text))
+
     def _note(self) -> str:
-        notes, samples = list(self.drawn.notes), list(self.drawn.left_out.values())
+        notes = [*self.drawn.notes, *self.drawn.doubts.values()]
+        samples = list(self.drawn.left_out.values())
         count, total = sum(one[0] for one in samples), sum(one[1] for one in samples)
         if count:
             where = samples[0][2] if len(samples) == 1 else "where the data are sparse"

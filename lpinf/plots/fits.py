@@ -20,6 +20,7 @@ from lpinf.plots.data_range import (
 )
 from lpinf.plots.legend import as_text
 from lpinf.report.description import Fit
+from lpinf.report.fit_notes import sample_notes
 from lpinf.report.formatting import rough_labels
 from lpinf.report.verdict_notes import verdict_notes
 
@@ -251,6 +252,7 @@ def draw_fit(
     canvas.drawn.curves.append(word if name is None else as_text(str(name)))
     color = canvas.color(color, _usual_color(fit))
     kind = f"{100 * (1 - alpha):g}% " + ("simultaneous band" if band else "pointwise interval")
+    canvas.add_doubts(sample_notes(fit))
     if may_be_short:
         canvas.drawn.notes.append("Most intervals may be somewhat short.")
     low, high = fit.estimate.bounds

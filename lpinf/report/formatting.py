@@ -1,8 +1,9 @@
-"""Numbers and evaluation points as text, at any scale."""
+"""Numbers and evaluation points as text, at any scale, and notes as a paper prints them."""
 
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from lpinf.data.dataset import Dataset
 
 _WIDEST_FIXED = 10
 _LISTED = 4
+# A note states its doubt first. Any later sentence that begins so tells the analyst what to do.
+_ADVICE = re.compile(
+    r"(?<=\.) (?:Try|Use|Check|Widen|Evaluate|Fit|Leave|Report|If|For) .*?\.(?= [A-Z(\d]|$)"
+)
 
 
 def _magnitude(value: float) -> int:
@@ -100,3 +105,8 @@ def name_points(axis: Axis, points: Floats, where: Mask | None) -> str:
         labels = [*labels[:_LISTED], f"{len(rows) - _LISTED:,} more"]
     listed = labels[0] if len(labels) == 1 else f"{', '.join(labels[:-1])} and {labels[-1]}"
     return f"{axis.name} = {listed}"
+
+
+def without_advice(note: str) -> str:
+    """Return what a note says to the reader of a paper, who cannot change the call."""
+    return _ADVICE.sub("", note).lstrip("!? ")
