@@ -90,7 +90,7 @@ def test_every_row_is_on_a_page_under_its_headers(df, tmp_path, count, options):
     rows = number_rows("\n".join(pages))
     assert len(rows) == count
     assert rows == number_rows(re.split("---+", summary.as_text())[1])
-    assert all("Corrected" in page for page in pages if number_rows(page))
+    assert all("Std. err." in page for page in pages if number_rows(page))
     assert "Dep. variable" in pages[0]
     assert number_rows(pages[0])
 
@@ -114,7 +114,7 @@ def test_a_short_table_goes_into_floats_and_boxes(df, tmp_path):
         rf"\noindent\begin{{minipage}}{{\linewidth}}{res.summary().as_latex()}\end{{minipage}}",
         rf"\begin{{minipage}}{{0.5\linewidth}}{few}\end{{minipage}}",
     ]
-    assert "".join(typeset(tmp_path, "\n\n".join(body))).count("Corrected") == 2
+    assert "".join(typeset(tmp_path, "\n\n".join(body))).count("Std. err.") == 2
 
 
 @needs_tex

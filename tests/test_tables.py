@@ -234,3 +234,10 @@ def test_a_notebook_gets_the_ends_of_a_long_table(df):
     assert {"1.00", "9.00"} < set(html_cells(res))
     assert "left out" in page
     assert res.summary()._repr_html_().count("<tr>") > 800
+
+
+def test_a_summary_says_once_which_estimate_to_report(df):
+    groups = lpinf.lprobust("y ~ x", df, [3, 5], h=2, by="arm")
+    for result in (groups, groups["a"], groups.difference("a", "b")):
+        assert result.summary().extra_txt.count("Report Corrected, with its Robust SE") == 1
+    assert "Report Estimate" in groups["a"].us.summary().extra_txt

@@ -108,7 +108,7 @@ def test_one_sentence_replaces_the_marks_where_most_points_are_uncertain():
     count = np.sum(res.coverage_error().verdict == "uncertain")
     assert count > 15
     assert not any(marks(res))
-    assert res.summary().extra_txt.startswith(f"{count} of the 30 intervals may be")
+    assert f"\n{count} of the 30 intervals may be" in res.summary().extra_txt
 
 
 def test_a_slope_at_a_heap_is_in_doubt_but_not_at_a_common_value_of_a_discrete_x():

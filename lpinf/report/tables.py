@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 XNames = str | Sequence[str] | Mapping[str, str] | None
 Rename = Callable[[Fit], Fit]
 _LONGEST_HEADER = 16
+_WHAT_TO_REPORT = {
+    "rbc": "Report Corrected, with its Robust SE and interval; Estimate keeps its bias.",
+    "us": "Report Estimate, with its Std. err. and interval, which ignore the bias.",
+}
 
 
 def _text(name: str, value: object) -> str:
@@ -182,7 +186,7 @@ def points_table(fit: Fit, alpha: float) -> tuple[Grid, list[Note]]:
     columns += zip(interval_headers(alpha), (lower, upper), strict=True)
     if any(marks):
         columns.append(("", marks))
-    return Grid.of_columns(columns), notes
+    return Grid.of_columns(columns), [Note("REPORT", _WHAT_TO_REPORT[centering]), *notes]
 
 
 def coefficients_grid(
