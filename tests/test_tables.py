@@ -241,3 +241,12 @@ def test_a_summary_says_once_which_estimate_to_report(df):
     for result in (groups, groups["a"], groups.difference("a", "b")):
         assert result.summary().extra_txt.count("Report Corrected, with its Robust SE") == 1
     assert "Report Estimate" in groups["a"].us.summary().extra_txt
+
+
+def test_averages_and_controls_take_names(df):
+    res, names = lpinf.lprobust("y ~ x + z", df, 5, h=2), {"x": "Tenure", "z": "Size"}
+    table = res.get_margeff(trim=0.1).summary(yname="Wage", xname=["Tenure"])
+    assert table.tables[0].data[0][:2] == ["Dep. variable:", "Wage"]
+    assert table.tables[1].data[1][0] == "Tenure"
+    assert "rows with Tenure from" in table.extra_txt
+    assert res.controls.summary(xname=names).tables[0].data[1][0] == "Size"

@@ -94,7 +94,7 @@ class ControlResults(_Labelled):
 
     def __init__(self, fit: Fit, part: LinearPart) -> None:
         self._fit, self._about, kept = fit, fit.about, np.flatnonzero(~part.regression.redundant)
-        self._covariance = part.covariance[np.ix_(kept, kept)]
+        self._part, self._covariance = part, part.covariance[np.ix_(kept, kept)]
         intervals = Intervals.of_controls(part, fit.about.settings.use_t)
         names = pd.Index(fit.about.data.names.controls)[kept]
         super().__init__(intervals, kept, names, fit.about.settings.alpha)
@@ -134,9 +134,12 @@ class ControlResults(_Labelled):
             columns, axis=1, keys=["coef", "se", "t", "pvalue", "ci_lower", "ci_upper"]
         )
 
-    def summary(self, alpha: float | None = None, *, title: str | None = None) -> Summary:
-        """Return the table of all coefficients, dummies included, in the formats of any summary."""
-        return tables.as_summary(self._layout(alpha), title)
+    def summary(
+        self, alpha: float | None = None, *, title: str | None = None, xname: tables.XNames = None
+    ) -> Summary:
+        """Return the table of all coefficients, dummies included; `xname` is as for the curve."""
+        renamed = ControlResults(tables.renamed(self._fit, None, xname), self._part)
+        return tables.as_summary(renamed._layout(alpha), title)
 
     def _layout(self, alpha: float | None) -> Layout:
         names = dict(zip(self._rows.tolist(), self._index, strict=True))

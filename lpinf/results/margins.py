@@ -115,25 +115,27 @@ class MarginalEffects:
         self._trim = _checks.non_negative("trim", trim, wanted)
         if self._trim >= 0.5:
             raise ValueError(f"trim must be {wanted}; got {_checks.show(trim)}.")
-        labels = [fit.about.label or fit.about.data.names.x for fit in fits]
-        averages = [_average(fit, self._trim) for fit in fits]
-        self._remarks = merge_notes(
-            (label, _average_notes(fit, average, self._trim))
-            for label, fit, average in zip(labels, fits, averages, strict=True)
-        )
+        self._fits, self._members = fits, [[row] if isinstance(row, int) else row for row in rows]
+        self._averages = [_average(fit, self._trim) for fit in fits]
+        self._labels, self._remarks = self._words(fits)
         warn(self._remarks)
-        self._labels, each = [], []
-        for row in rows:
-            first, *other = members = [row] if isinstance(row, int) else row
-            self._labels.append(" minus ".join(labels[k] for k in members))
-            estimate = averages[first]
-            if other:
-                estimate = Difference.of(estimate, averages[other[0]], rescale=True)
-            each.append(Intervals.shrunk(estimate))
+        each = [
+            Intervals.shrunk(Difference.of(first, second[0], rescale=True) if second else first)
+            for first, *second in ([self._averages[k] for k in row] for row in self._members)
+        ]
         self._about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits))
         value, se, dof = np.hstack([np.array([row.value, row.se, row.dof]) for row in each])
         step = self._about.settings.smoother.step
         self._intervals, self._n_dropped = Intervals(step * value, step * se, dof), n_dropped
+
+    def _words(self, fits: Sequence[Fit]) -> tuple[list[str], list[Note]]:
+        """Return the rows' labels and the notes, under the names that `fits` have."""
+        labels = [fit.about.label or fit.about.data.names.x for fit in fits]
+        notes = merge_notes(
+            (label, _average_notes(fit, average, self._trim))
+            for label, fit, average in zip(labels, fits, self._averages, strict=True)
+        )
+        return [" minus ".join(labels[k] for k in row) for row in self._members], notes
 
     def _notes(self) -> list[Note]:
         return self._remarks
@@ -186,23 +188,30 @@ class MarginalEffects:
         columns = self.margeff, self.margeff_se, self.tvalues, self.pvalues, self.conf_int(alpha)
         return pd.DataFrame(np.column_stack(columns), self._labels, names)
 
-    def summary(self, alpha: float | None = None, *, title: str | None = None) -> Summary:
-        """Return the table, in the formats of any summary."""
-        return tables.as_summary(self._layout(alpha), title)
+    def summary(
+        self,
+        alpha: float | None = None,
+        *,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: tables.XNames = None,
+    ) -> Summary:
+        """Return the table, in the formats and with the arguments of a curve's summary."""
+        fits = [tables.renamed(fit, yname, xname) for fit in self._fits]
+        return tables.as_summary(self._layout(alpha, fits), title)
 
-    def _layout(self, alpha: float | None) -> Layout:
-        facts = tables.data_facts(replace(self._about, degrees=[]), self._n_dropped)
+    def _layout(self, alpha: float | None, fits: Sequence[Fit]) -> Layout:
+        about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits), degrees=[])
+        facts, (labels, notes) = tables.data_facts(about, self._n_dropped), self._words(fits)
         facts.append(("Trimmed at each end", f"{100 * self._trim:g}%"))
         facts.append(("Covariance", whole_sample_name(self._about.settings.covariance)))
-        names = dict(enumerate(self._labels))
+        names = dict(enumerate(labels))
         grid = tables.coefficients_grid("", names, self._intervals, self._level(alpha))
         grid = replace(grid, headers=["", "dy/dx", *grid.headers[2:]])
-        return Layout(
-            "Average marginal effect", facts, [grid], [note.text for note in self._remarks]
-        )
+        return Layout("Average marginal effect", facts, [grid], [note.text for note in notes])
 
     def __repr__(self) -> str:
-        return as_text(self._layout(None))
+        return as_text(self._layout(None, self._fits))
 
     def _repr_html_(self) -> str:
-        return for_notebook(self._layout(None))
+        return for_notebook(self._layout(None, self._fits))
