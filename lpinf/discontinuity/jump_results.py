@@ -21,6 +21,7 @@ from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import for_notebook
 from lpinf.report.notes import Note
+from lpinf.results.tidy import TidyResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-class JumpResults:
+class JumpResults(TidyResults):
     """One estimate under one centering: a discontinuity, or the difference of two."""
 
     def __init__(self, fit: Fit) -> None:
@@ -49,11 +50,6 @@ class JumpResults:
     def rbc(self) -> Self:
         """The result with robust bias correction, at the same bandwidths."""
         return type(self)(self._fit.with_centering("rbc"))
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows used, with those beyond the bandwidths."""
-        return self._about.nobs
 
     @property
     def n_dropped(self) -> int:
@@ -94,9 +90,6 @@ class JumpResults:
     def pvalues(self) -> pd.Series[float]:
         """The two-sided p-value against 0."""
         return pd.Series(self._fit.intervals.pvalues(), self.params.index)
-
-    def _alpha(self, alpha: float | None) -> float:
-        return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Return the confidence interval in columns 0 and 1; by default at the fit's ``level``."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 
@@ -20,6 +21,7 @@ from lpinf.report.description import Fit
 from lpinf.report.formatting import name_points
 from lpinf.report.layout import Grid
 from lpinf.report.summary import TextSafeTable
+from lpinf.results.tidy import tidy_frame
 
 
 class _TTest(ContrastResults):  # type: ignore[misc]
@@ -37,6 +39,11 @@ class _TTest(ContrastResults):  # type: ignore[misc]
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Return the limits of each effect, in two columns."""
         return self._intervals.limits(alpha / 2)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each restriction, with the columns of R's broom."""
+        t, p = self._intervals.statistic(self._target), self._intervals.pvalues(self._target)
+        return tidy_frame(self.c_names, self.effect, self.sd, t, p, self.conf_int(alpha))
 
     def summary(
         self, xname: Sequence[str] | None = None, alpha: float = 0.05, title: str | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -32,6 +32,8 @@ _MOST_GROUPS_FOR_ALL_PAIRS = 4
 
 class _Tabular(Protocol):
     def to_frame(self) -> pd.DataFrame: ...
+
+    def tidy(self, alpha: float | None = None) -> pd.DataFrame: ...
 
 
 T = TypeVar("T", bound=_Tabular)
@@ -100,11 +102,18 @@ class Groups(Mapping[Any, T]):
 
     def to_frame(self) -> pd.DataFrame:
         """Return the groups' frames one below the other, after a column ``group``."""
-        frames = []
-        for group, res in self._results.items():
-            frames.append(res.to_frame())
-            frames[-1].insert(0, "group", [group] * len(frames[-1]))
-        return pd.concat(frames, ignore_index=True)
+        return self._stacked(res.to_frame() for res in self._results.values())
+
+    def tidy(self, alpha: float | None = None) -> pd.DataFrame:
+        """Return the groups' tidy frames one below the other, after a column ``group``."""
+        return self._stacked(res.tidy(alpha) for res in self._results.values())
+
+    def _stacked(self, frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+        labelled = (
+            pd.concat([pd.DataFrame({"group": [group] * len(frame)}), frame], axis=1)
+            for group, frame in zip(self, frames, strict=True)
+        )
+        return pd.concat(labelled, ignore_index=True)
 
     def summary(
         self,

@@ -16,6 +16,7 @@ from lpinf.report.description import Fit
 from lpinf.report.fit_notes import model_notes
 from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.notes import Note
+from lpinf.results.tidy import TidyResults, tidy_frame
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -27,13 +28,14 @@ class _Labelled:
     def __init__(
         self, intervals: Intervals, rows: Ints, index: pd.Index[Any], alpha: float
     ) -> None:
-        self._intervals, self._rows, self._index, self._alpha = intervals, rows, index, alpha
+        self._intervals, self._rows, self._index = intervals, rows, index
+        self._default_alpha = alpha
 
     def _series(self, values: Floats) -> pd.Series[float]:
         return pd.Series(np.append(values, np.nan)[self._rows], self._index)
 
     def _level(self, alpha: float | None) -> float:
-        return self._alpha if alpha is None else _checks.fraction("alpha", alpha)
+        return self._default_alpha if alpha is None else _checks.fraction("alpha", alpha)
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Return confidence intervals in columns 0 and 1; by default at the fit's ``level``."""
@@ -72,6 +74,11 @@ class Prediction(_Labelled):
         limits = self.conf_int(alpha).set_axis(["mean_ci_lower", "mean_ci_upper"], axis=1)
         return pd.DataFrame({"mean": self.predicted_mean, "mean_se": self.se_mean, **limits})
 
+    def tidy(self, alpha: float | None = None) -> pd.DataFrame:
+        """Return the columns of R's broom, with each new row's label as its ``term``."""
+        mean, se, pvalues = self.predicted, self.se, self._series(self._intervals.pvalues())
+        return tidy_frame(self._index, mean, se, mean / se, pvalues, self.conf_int(alpha))
+
     def __repr__(self) -> str:
         return repr(self.summary_frame())
 
@@ -79,7 +86,7 @@ class Prediction(_Labelled):
         return self.summary_frame().to_html(max_rows=20, show_dimensions=len(self._index) > 20)
 
 
-class ControlResults(_Labelled):
+class ControlResults(_Labelled, TidyResults):
     """The coefficients of the linear controls, as ``res.controls``.
 
     Examples

@@ -25,6 +25,7 @@ from lpinf.report.fit_notes import model_notes
 from lpinf.report.formatting import point_labels, rough_labels
 from lpinf.report.layout import Layout, as_text, for_notebook
 from lpinf.report.notes import EstimationWarning, Note, merge_notes, warn
+from lpinf.results.tidy import TidyResults
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -89,7 +90,7 @@ def _average_notes(fit: Fit, average: LinearEstimate, trim: float) -> list[Note]
     return notes + model_notes(fit)
 
 
-class MarginalEffects:
+class MarginalEffects(TidyResults):
     """Average slopes, as ``get_margeff`` returns them. Arrays have an entry for each row.
 
     Intervals and p-values use Student's t, with Satterthwaite's degrees of freedom.
@@ -170,17 +171,9 @@ class MarginalEffects:
         """`margeff_se` with its labels."""
         return pd.Series(self.margeff_se, self._labels)
 
-    @property
-    def nobs(self) -> int:
-        """The number of rows used, with any that are trimmed."""
-        return self._about.nobs
-
-    def _level(self, alpha: float | None) -> float:
-        return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
-
     def conf_int(self, alpha: float | None = None) -> Floats:
         """Return lower and upper limits in two columns; by default at the fit's ``level``."""
-        return self._intervals.limits(self._level(alpha) / 2)
+        return self._intervals.limits(self._alpha(alpha) / 2)
 
     def summary_frame(self, alpha: float | None = None) -> pd.DataFrame:
         """Return the table, with the columns that statsmodels gives it, as it spells them."""
@@ -206,7 +199,7 @@ class MarginalEffects:
         facts.append(("Trimmed at each end", f"{100 * self._trim:g}%"))
         facts.append(("Covariance", whole_sample_name(self._about.settings.covariance)))
         names = dict(enumerate(labels))
-        grid = tables.coefficients_grid("", names, self._intervals, self._level(alpha))
+        grid = tables.coefficients_grid("", names, self._intervals, self._alpha(alpha))
         grid = replace(grid, headers=["", "dy/dx", *grid.headers[2:]])
         return Layout("Average marginal effect", facts, [grid], [note.text for note in notes])
 

@@ -23,6 +23,7 @@ from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.notes import Note
 from lpinf.report.tables import Rename
+from lpinf.results.tidy import TidyResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 _UNBOUNDED = {"two-sided": {}, "larger": {1: np.inf}, "smaller": {0: -np.inf}}
 
 
-class PointResults:
+class PointResults(TidyResults):
     """Estimates at several points, of one centering."""
 
     def __init__(self, fit: Fit) -> None:
@@ -69,11 +70,6 @@ class PointResults:
             for name, count in zip(names, repeats, strict=True)
         ]
         return model
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows used."""
-        return self._about.nobs
 
     @property
     def n_dropped(self) -> int:
@@ -126,9 +122,6 @@ class PointResults:
     def pvalues(self) -> pd.Series[float]:
         """Two-sided p-values against 0: the least alpha at which `conf_int` excludes it."""
         return self._series(self._fit.intervals.pvalues())
-
-    def _alpha(self, alpha: float | None) -> float:
-        return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
 
     def conf_int(self, alpha: float | None = None, alternative: str = "two-sided") -> pd.DataFrame:
         """Return pointwise confidence intervals, in columns 0 and 1.
