@@ -147,7 +147,8 @@ def test_it_covers_under_skewed_errors_where_the_plain_interval_does_not():
 
 def test_side_by_side_tables_say_that_the_errors_leave_out_the_allowance(df):
     for name in ("plain", "calibrated"):
-        table = lpinf.summary_col([lpinf.lprobust("y ~ x", df, POINTS, interval=name)] * 2)
+        res = lpinf.lprobust("y ~ x", df, POINTS, interval=name)
+        table = lpinf.summary_col([res, res], intervals=False)
         assert ("allow for bias" in table.as_text()) == (name == "calibrated")
 
 

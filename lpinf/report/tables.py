@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ import numpy as np
 from lpinf._checks import show
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
+from lpinf.data.axis import period_name
 from lpinf.data.dataset import Dataset
 from lpinf.data.panels import Labels
 from lpinf.inference.intervals import Intervals
@@ -111,7 +112,7 @@ def data_facts(about: Description, n_dropped: int) -> Facts:
         ("Clusters", [data.clusters for data in about.datasets]),
         ("Fixed effects", [data.absorbed for data in about.datasets]),
     ):
-        counts = [_count_levels(column) for column in zip(*columns, strict=True)]
+        counts = [f"{name} ({n:,})" for name, n in count_levels(columns).items()]
         facts += [(title, ", ".join(counts))] if counts else []
     if names.controls:
         facts.append(("Controls", str(len(names.controls))))
@@ -120,10 +121,17 @@ def data_facts(about: Description, n_dropped: int) -> Facts:
     return facts + about.degrees
 
 
-def _count_levels(groups: tuple[Labels, ...]) -> str:
-    """Return a column's name, and the number of its levels in all the groups."""
-    levels = groups[0].levels.append([one.levels for one in groups[1:]])
-    return f"{groups[0].name} ({levels.nunique():,})"
+def count_levels(columns: Iterable[Sequence[Labels]]) -> dict[str, int]:
+    """Return the number of levels of each column of labels, given those columns for each group."""
+    return {
+        first.name: first.levels.append([one.levels for one in others]).nunique()
+        for first, *others in zip(*columns, strict=True)
+    }
+
+
+def per_period(about: Description) -> str:
+    """Return the unit of a slope in time, such as " per year"; for another x, nothing."""
+    return f" per {period_name(about.settings.smoother.step)}" if about.data.axis.is_time else ""
 
 
 def method_facts(fit: Fit, alpha: float) -> Facts:

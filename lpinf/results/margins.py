@@ -85,7 +85,10 @@ def _average_notes(fit: Fit, average: LinearEstimate, trim: float) -> list[Note]
         )
         notes.append(Note("BIAS", text, EstimationWarning, is_serious=True))
     elif intervals.dof is not None and intervals.dof < _FEW_DOF:
-        text = f"The error rests on a few rows or clusters; if at the ends of {x}, try more trim."
+        text = (
+            "The standard error rests on a few rows or clusters. If they are at the ends of "
+            f"{x}, try more trim."
+        )
         notes.append(Note("FEW", text, is_serious=True))
     return notes + model_notes(fit)
 
@@ -137,6 +140,9 @@ class MarginalEffects(TidyResults):
             for label, fit, average in zip(labels, fits, self._averages, strict=True)
         )
         return [" minus ".join(labels[k] for k in row) for row in self._members], notes
+
+    def _specification(self) -> dict[str, str]:
+        return {"Estimate of": "average slope" + tables.per_period(self._about)}
 
     def _notes(self) -> list[Note]:
         return self._remarks

@@ -303,6 +303,12 @@ class PointResults(TidyResults):
             self._index,
         )
 
+    def _specification(self) -> dict[str, str]:
+        deriv = self._about.settings.smoother.deriv
+        word = {0: "level", 1: "slope"}.get(deriv, f"derivative {deriv}")
+        word += tables.per_period(self._about) * (deriv > 0)
+        return {"Estimate of": f"difference in {word}" if self._fit.groups else word}
+
     def _notes(self) -> list[Note]:
         """Return all that the summary says under its table."""
         return tables.sample_tables(self._fit, self._alpha(None))[1]

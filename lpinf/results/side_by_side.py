@@ -5,184 +5,263 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from lpinf import _checks
 from lpinf._checks import show
-from lpinf.data.axis import period_name
 from lpinf.report.description import Fit
 from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Grid, Layout
 from lpinf.report.tables import as_summary
 from lpinf.results.points import PointResults
+from lpinf.results.table_columns import Column, read_column
+from lpinf.results.tidy import TidyResults
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
-# A format that keeps trailing zeros also leaves a point after a whole number.
-_BARE_POINT = re.compile(r"^(-?\d+)\.$")
+Names = str | Sequence[str] | None
 # Points that differ by less than this share of the largest differ by rounding alone.
 _ROUNDING = 2e-15
-_FIT_STATISTICS = {"R-squared": "rsquared", "R-squared Adj.": "rsquared_adj"}
 
 
-@dataclass(frozen=True)
-class _Row:
-    """What a row estimates. A point that one result has twice takes two rows."""
+class _Row(NamedTuple):
+    """A row's label: a variable's name, and a suffix such as " = 30" or " fixed effects"."""
 
-    label: str
-    variable: Hashable = None
-    repeat: int = 0
+    name: str
+    suffix: str = ""
+    # Points share a row only if they are alike in being numbers, or dates with or without a zone.
+    scale: Hashable = None
 
-    def __str__(self) -> str:
-        return f"{self.label} ({self.repeat + 1})" if self.repeat else self.label
-
-
-def _rows(labels: Iterable[object], variable: Hashable = None) -> list[_Row]:
-    rows, seen = [], Counter[str]()
-    for label in map(str, labels):
-        rows.append(_Row(label, variable, seen[label]))
-        seen[label] += 1
-    return rows
+    @property
+    def label(self) -> str:
+        return self.name + self.suffix
 
 
-def _variable(fit: Fit) -> Hashable:
-    """Return what two results must share for their points to compare."""
+# For each row, its lines in each column that has it.
+_Cells = dict[_Row, dict[int, tuple[str, ...]]]
+
+
+def _term_row(term: object) -> _Row:
+    """Return the row of a coefficient. A dummy's variable is its factor: C(g) for C(g)[T.2]."""
+    dummy = re.fullmatch(r"([^:\[]+)(\[[^:]*\])", str(term))
+    return _Row(dummy[1], dummy[2]) if dummy else _Row(str(term))
+
+
+def _numbered(rows: Iterable[_Row]) -> list[_Row]:
+    """Number the repeats of a row, as when a result has one point twice."""
+    counts, numbered = Counter[_Row](), []
+    for row in rows:
+        counts[row] += 1
+        numbered.append(row._replace(suffix=row.suffix + f" ({counts[row]})" * (counts[row] > 1)))
+    return numbered
+
+
+def _scale(fit: Fit) -> Hashable:
     axis = fit.about.data.axis
     return axis.name, type(axis.origin).__name__, getattr(axis.origin, "tz", None) is None
 
 
 def _match_points(fits: list[Fit]) -> tuple[list[_Row], list[list[_Row]]]:
-    """Return the rows of all points on one variable, in order, and those of each fit."""
+    """Return the rows of all points on one variable, in order, and the rows of each fit."""
     axes = [fit.about.data.axis for fit in fits]
-    axis = min(axes, key=lambda one: one.resolution == "ns")
+    common = min(axes, key=lambda axis: axis.resolution == "ns")
     points = [
-        fit.points if own == axis else axis.points(own.index(fit.points))
-        for own, fit in zip(axes, fits, strict=True)
+        fit.points if axis == common else common.points(axis.index(fit.points))
+        for axis, fit in zip(axes, fits, strict=True)
     ]
     values = np.unique(np.concatenate(points))
     starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > _ROUNDING * np.abs(values).max())
     # Of the forms of one number, such as 0.1 + 0.2 and 0.3, the shortest stands for all.
-    shown = [min(same, key=lambda v: len(repr(v))) for same in np.split(values, starts[1:])]
-    labels = [f"{axis.name} = {text}" for text in point_labels(axis, np.array(shown))]
-    places = [np.searchsorted(values[starts], own, side="right") - 1 for own in points]
-    each = [_rows((labels[k] for k in own), _variable(fits[0])) for own in places]
-    if all(own == each[0] for own in each):
-        return each[0], each
-    place = {
-        row: k for pair in zip(each, places, strict=True) for row, k in zip(*pair, strict=True)
+    distinct = [min(same, key=lambda v: len(repr(v))) for same in np.split(values, starts[1:])]
+    labels = point_labels(common, np.array(distinct))
+    rows = [_Row(common.name, f" = {label}", _scale(fits[0])) for label in labels]
+    ranks = [np.searchsorted(values[starts], one, side="right") - 1 for one in points]
+    by_fit = [_numbered(rows[k] for k in one) for one in ranks]
+    if all(one == by_fit[0] for one in by_fit):
+        return by_fit[0], by_fit
+    rank = {
+        row: k for pair in zip(by_fit, ranks, strict=True) for row, k in zip(*pair, strict=True)
     }
-    return sorted(place, key=lambda row: (place[row], row.repeat)), each
-
-
-def _names(result: Any) -> Any:
-    """Return the names of the coefficients of a result that is not a curve."""
-    if not all(hasattr(result, name) for name in ("params", "bse", "pvalues")):
-        raise TypeError(
-            "results must be fitted results with params, bse and pvalues, or a list or a mapping "
-            f"of them; got {show(result)}."
-        )
-    if np.ndim(result.params) != 1:
-        raise ValueError(f"{type(result).__name__} has several equations; a column holds one.")
-    if hasattr(result.params, "index"):
-        return result.params.index
-    return getattr(result.model.data, "param_names", None) or result.model.exog_names
+    return sorted(rank, key=rank.__getitem__), by_fit
 
 
 def _number(float_format: str, value: float) -> str:
     try:
-        return _BARE_POINT.sub(r"\1", float_format % value)
+        # A format that keeps trailing zeros also leaves a point after a whole number.
+        return re.sub(r"^(-?\d+)\.$", r"\1", float_format % value)
     except (TypeError, ValueError):
         raise ValueError(f"float_format must be like '%.3f'; got {show(float_format)}.") from None
 
 
-def _cells(result: Any, float_format: str, stars: bool) -> list[tuple[str, str]]:
-    """Return each coefficient and its standard error, as text."""
-    levels = (0.1, 0.05, 0.01) if stars else ()
-    marks = ["*" * sum(p < level for level in levels) for p in result.pvalues]
+def _estimates(
+    results: list[Any], columns: list[Column], float_format: str, stars: bool, alpha: float | None
+) -> _Cells:
+    """Return the estimates, points first, over their intervals or without `alpha` their errors."""
+    fits = {k: one._fit for k, one in enumerate(results) if isinstance(one, PointResults)}  # noqa: SLF001
+    cells: _Cells = {}
+    points: dict[int, list[_Row]] = {}
+    for scale in dict.fromkeys(map(_scale, fits.values())):
+        alike = {k: fit for k, fit in fits.items() if _scale(fit) == scale}
+        rows, by_fit = _match_points(list(alike.values()))
+        # The variable's own coefficient or average slope follows its points.
+        cells |= {row: {} for row in (*rows, _Row(rows[0].name))}
+        points |= zip(alike, by_fit, strict=True)
+    for k, column in enumerate(columns):
+        rows = points.get(k, [])
+        rows = rows + _numbered(map(_term_row, list(column.terms)[len(rows) :]))
+        spreads = np.c_[column.bse] if alpha is None else np.asarray(column.conf_int(alpha))
+        for row, value, p, spread in zip(rows, column.params, column.pvalues, spreads, strict=True):
+            marks = "*" * sum(stars and p < level for level in (0.1, 0.05, 0.01))
+            below = ", ".join(_number(float_format, number) for number in spread)
+            lines = (
+                _number(float_format, value) + marks,
+                f"({below})" if alpha is None else f"[{below}]",
+            )
+            cells.setdefault(row, {})[k] = lines
+        for name in column.controls:
+            cells.setdefault(_term_row(name), {}).setdefault(k, ("Yes",))
+    return {row: by_column for row, by_column in cells.items() if by_column}
+
+
+def _factors(columns: list[Column]) -> dict[str, _Row]:
+    """Return, for each dummy that takes no row, the row that says "Yes" in its place.
+
+    Those are the dummies of lpinf's factors, and of any factor that another column absorbs.
+    """
+    rows = {
+        term: _Row(factor, " dummies") for one in columns for term, factor in one.dummies.items()
+    }
+    absorbed = {name for column in columns for name in column.effects}
+    for term in (str(term) for column in columns for term in column.terms):
+        factor, level, _ = _term_row(term)
+        if level and (name := re.sub(r"^C\((\w+)\)$", r"\1", factor)) in absorbed:
+            rows[term] = _Row(name, " fixed effects")
+    return rows
+
+
+def _facts(
+    results: list[Any], columns: list[Column], float_format: str, rename: Mapping[str, str]
+) -> _Cells:
+    """Return the rows that say what each column estimates, allows for and explains."""
+    factors = _factors(columns)
+    centerings = [getattr(result, "centering", None) for result in results]
+    sections: list[list[tuple[_Row, int, str]]] = [[], [], [], []]
+    what, effects, clusters, fit = sections
+    for k, column in enumerate(columns):
+        what += [(_Row(label), k, text) for label, text in column.specification.items()]
+        if "us" in centerings and centerings[k]:
+            what.append((_Row("Bias-corrected"), k, "No" if centerings[k] == "us" else "Yes"))
+        terms = (*map(str, column.terms), *column.dummies)
+        effects += [(factors[term], k, "Yes") for term in terms if term in factors]
+        effects += [(_Row(name, " fixed effects"), k, "Yes") for name in column.effects]
+        counts = (rename.get(by, by) + f" ({n:,})" * (n > 0) for by, n in column.clusters.items())
+        clusters.append((_Row("Clusters"), k, ", ".join(counts)))
+        for label, value in ("R-squared", column.rsquared), ("R-squared Adj.", column.rsquared_adj):
+            fit.append((_Row(label), k, "" if np.isnan(value) else _number(float_format, value)))
+    cells: _Cells = {}
+    for row, k, text in (entry for section in sections for entry in section if entry[2]):
+        cells.setdefault(row, {})[k] = (text,)
+    # That all columns are levels goes without saying.
+    return {row: texts for row, texts in cells.items() if {*texts.values()} != {("level",)}}
+
+
+def _information(results: list[Any], info_dict: Mapping[str, Any]) -> _Cells:
+    """Return the user's last rows. As in statsmodels, a model's class may have its own."""
+    cells: _Cells = {}
+    for k, result in enumerate(results):
+        for_class = info_dict.get(type(getattr(result, "model", None)).__name__)
+        for label, entry in (for_class if isinstance(for_class, Mapping) else info_dict).items():
+            if isinstance(entry, Mapping):
+                continue
+            if not callable(entry) and (np.ndim(entry) != 1 or len(entry) != len(results)):
+                raise TypeError(
+                    f"info_dict[{label!r}] must be a function of a result, or a list with a value "
+                    f"for each of the {len(results)} results; got {show(entry)}."
+                )
+            try:
+                text = entry(result) if callable(entry) else list(entry)[k]
+            except AttributeError:
+                text = ""
+            cells.setdefault(_Row(str(label)), {})[k] = (str(text),)
+    return cells
+
+
+def _named_rows(argument: str, names: Names, rows: Iterable[_Row]) -> list[_Row]:
+    """Return the rows that have each of the names as their label or their variable, in turn."""
+    rows, named = list(rows), []
+    for name in [] if names is None else np.ravel(np.array(names, dtype=object)):
+        matches = [row for row in rows if name in (row.name, row.label)]
+        if not matches:
+            known = ", ".join(map(repr, dict.fromkeys(row.name for row in rows)))
+            raise ValueError(f"{argument} names {show(name)}, which is no row. There are {known}.")
+        named += matches
+    return named
+
+
+def _lines(cells: _Cells, rename: Mapping[str, str], n_columns: int) -> list[list[str]]:
+    """Return the table's lines. Rows that are renamed alike become one."""
+    merged: _Cells = {}
+    for row, by_column in cells.items():
+        label = rename.get(row.label, rename.get(row.name, row.name) + row.suffix)
+        target = merged.setdefault(_Row(label, "", row.scale), {})
+        if target.keys() & by_column.keys():
+            raise ValueError(f"Two rows of one result would be called {label!r}; rename one.")
+        target |= by_column
     return [
-        (_number(float_format, value) + mark, f"({_number(float_format, se)})")
-        for value, se, mark in zip(result.params, result.bse, marks, strict=True)
+        [
+            row.label * (line == 0),
+            *((*by_column.get(k, ()), "", "")[line] for k in range(n_columns)),
+        ]
+        for row, by_column in merged.items()
+        for line in range(max(map(len, by_column.values())))
     ]
 
 
-def _columns(
-    results: Sequence[Any], fits: dict[int, Fit], float_format: str, stars: bool
-) -> tuple[list[_Row], list[dict[_Row, tuple[str, str]]]]:
-    """Return all rows, with the points first, and each result's cells by row."""
-    order, points = list[_Row](), dict[int, list[_Row]]()
-    for variable in dict.fromkeys(map(_variable, fits.values())):
-        members = {k: fit for k, fit in fits.items() if _variable(fit) == variable}
-        rows, each = _match_points(list(members.values()))
-        order += rows
-        points |= zip(members, each, strict=True)
-    columns = []
-    for k, result in enumerate(results):
-        rows = points[k] if k in points else _rows(_names(result))
-        cells = _cells(result, float_format, stars)
-        if k in fits and (controls := getattr(result, "controls", None)) is not None:
-            rows, cells = (
-                rows + _rows(_names(controls)),
-                cells + _cells(controls, float_format, stars),
-            )
-        columns.append(dict(zip(rows, cells, strict=True)))
-    return list(dict.fromkeys([*order, *(row for column in columns for row in column)])), columns
-
-
-def _effects(fit: Fit | None, rows: Iterable[_Row], dummies: dict[str, str]) -> dict[str, str]:
-    """Return a row for each factor of a result, and for each effect that it absorbs."""
-    datasets = fit.about.datasets if fit else ()
-    names = [row.label for row in rows] + [name for one in datasets for name in one.names.dummies]
-    labels = [f"{dummies[name]} dummies" for name in names if name in dummies]
-    labels += [f"{effect.name} fixed effects" for one in datasets for effect in one.absorbed]
-    return dict.fromkeys(labels, "Yes")
-
-
-def _quantity(fit: Fit) -> str:
-    smoother, axis = fit.about.settings.smoother, fit.about.data.axis
-    word = {0: "level", 1: "slope"}.get(smoother.deriv, f"derivative {smoother.deriv}")
-    word += f" per {period_name(smoother.step)}" if axis.is_time and smoother.deriv else ""
-    return f"difference in {word}" if fit.groups else word
-
-
-def _statistics(result: Any, float_format: str) -> dict[str, str]:
-    found = {label: getattr(result, name, np.nan) for label, name in _FIT_STATISTICS.items()}
-    return {label: _number(float_format, v) for label, v in found.items() if not np.isnan(v)}
-
-
-def _merged(columns: list[dict[str, str]]) -> list[list[str]]:
-    labels = dict.fromkeys(label for column in columns for label in column)
-    return [[label, *(column.get(label, "") for column in columns)] for label in labels]
-
-
-def _information(result: Any, info_dict: Mapping[str, Any]) -> dict[str, str]:
-    """Return a result's last rows. As in statsmodels, a model's class may have its own."""
-    found = {}
-    own = info_dict.get(type(getattr(result, "model", None)).__name__)
-    for label, function in (own if isinstance(own, Mapping) else info_dict).items():
-        if not isinstance(function, Mapping):
-            try:
-                found[str(label)] = str(function(result))
-            except AttributeError:
-                found[str(label)] = ""
-    return found
-
-
-def _headers(results: Sequence[Any], model_names: Sequence[str] | None) -> list[str]:
+def _headers(names: Iterable[object], count: int) -> list[str]:
     """Return the columns' names, numbered if some are the same."""
-    if model_names is None:
-        models = (getattr(result, "model", None) for result in results)
-        model_names = [getattr(model, "endog_names", "") for model in models]
-    names = [model_names] if isinstance(model_names, str) else list(map(str, model_names))
-    if len(names) != len(results):
-        raise ValueError(
-            f"model_names must name the {len(results)} results; got {len(names)} names."
-        )
-    if len(set(names)) == len(names):
-        return names
-    return [f"{name} ({k})".lstrip() for k, name in enumerate(names, 1)]
+    headers = [names] if isinstance(names, str) else list(map(str, names))
+    if len(headers) != count:
+        raise ValueError(f"model_names must name the {count} results; got {len(headers)} names.")
+    if len(set(headers)) == count:
+        return headers
+    return [f"{name} ({k})".lstrip() for k, name in enumerate(headers, 1)]
+
+
+def _serious_notes(
+    columns: list[Column], headers: list[str], rename: Mapping[str, str]
+) -> list[str]:
+    """Return each of the results' notes once, after the names of the columns that have it."""
+    holders: dict[str, list[str]] = {}
+    # A variable's name may be an ordinary word too, so it changes only where it must be a name.
+    name = "(?:" + "|".join(map(re.escape, rename)) + ")"
+    place = rf"(?<![^ (]){name}(?= = | from )|(?:(?<= along )|(?<= values of )){name}(?![^ ,.])"
+    for header, column in zip(headers, columns, strict=True):
+        for note in dict.fromkeys(column.notes):
+            renamed = re.sub(place, lambda match: rename.get(match[0], match[0]), note)
+            holders.setdefault(renamed, []).append(header)
+    return [f"{', '.join(names)}: {note}" for note, names in holders.items()]
+
+
+def _level(
+    results: list[Any], intervals: bool | None, alpha: float | None
+) -> tuple[float | None, list[str]]:
+    """Return the intervals' alpha, or None for standard errors, and the notes that say which."""
+    is_calibrated = any(getattr(result, "interval", None) == "calibrated" for result in results)
+    if intervals is None:
+        intervals = is_calibrated or alpha is not None
+    if not _checks.flag("intervals", intervals):
+        if alpha is not None:
+            raise ValueError("alpha is the level of intervals, so it needs intervals=True.")
+        caveat = "Calibrated intervals and p-values also allow for bias; these errors do not."
+        return None, ["Standard errors in parentheses.", *[caveat] * is_calibrated]
+    if alpha is None:
+        levels = {one._about.settings.alpha for one in results if isinstance(one, TidyResults)}  # noqa: SLF001
+        alpha = levels.pop() if len(levels) == 1 else 0.05
+    alpha = _checks.fraction("alpha", alpha)
+    return alpha, [f"{100 * (1 - alpha):g}% confidence intervals in brackets."]
 
 
 def summary_col(
@@ -190,29 +269,49 @@ def summary_col(
     float_format: str = "%#.4g",
     model_names: Sequence[str] | None = None,
     stars: bool = False,
-    info_dict: Mapping[str, Callable[[Any], str]] | None = None,
+    info_dict: Mapping[str, Callable[[Any], str] | Sequence[object]] | None = None,
     *,
     title: str | None = None,
+    intervals: bool | None = None,
+    alpha: float | None = None,
+    keep: Names = None,
+    drop: Names = None,
+    order: Names = None,
+    rename: Mapping[str, str] | None = None,
 ) -> Summary:
     """Put results side by side, as statsmodels' ``summary_col`` does.
 
-    Points share a row if they are the same value of the same variable, and controls and other
-    coefficients if they have the same name. A factor's dummies and absorbed effects take a row
-    that says "Yes". Notes repeat what a fit's summary says of a bias, a jump, a gap, extrapolation
-    or serial correlation. statsmodels' own function takes lpinf's results too, but matches points
-    by their rounded labels and escapes nothing.
+    Points share a row if they are the same value of the same variable, and other estimates if they
+    have the same name. Each factor and each absorbed effect takes a row that says "Yes", and the
+    clusters take one too. Notes repeat every serious doubt of a result's own summary.
 
     Parameters
     ----------
     results : result, sequence or mapping
-        Results of lpinf or statsmodels. A mapping's keys, such as groups, name the columns.
+        Results of lpinf, statsmodels, linearmodels or pyfixest. A mapping's keys, such as groups,
+        name the columns.
     float_format : str
     model_names : sequence of str, optional
     stars : bool
         Whether to mark p-values below 0.1, 0.05 and 0.01.
     info_dict : mapping, optional
-        From a row's label to a function of a result. By default, the number of observations.
+        From the label of a last row to a function of a result, or to a list of the row's cells.
+        By default, the number of observations.
     title : str, optional
+    intervals : bool, optional
+        Whether to show confidence intervals in place of standard errors. By default they are shown
+        if `alpha` is given or a result is calibrated, since its interval also allows for bias.
+    alpha : float, optional
+        One minus the intervals' level; by default that of lpinf's results if they agree, or 0.05.
+    keep : str or list of str, optional
+        The only estimates to show, in this order. Here and below, a name is a row's label, such
+        as ``"age = 30"``, or a variable's, which stands for all its rows.
+    drop : str or list of str, optional
+        Rows to leave out, of estimates or below them.
+    order : str or list of str, optional
+        The estimates that come first. A factor that is named here shows its dummies.
+    rename : mapping, optional
+        From the name of a row or of a dependent variable to what the table calls it.
 
     Examples
     --------
@@ -220,40 +319,46 @@ def summary_col(
     >>> import lpinf
     >>> df = engel.load_pandas().data
     >>> fits = {p: lpinf.lprobust("foodexp ~ income", df, [600, 900], p=p) for p in (1, 2)}
-    >>> latex = lpinf.summary_col(fits).as_latex()
+    >>> latex = lpinf.summary_col(fits, rename={"income": "Income"}).as_latex()
     """
     if isinstance(results, Mapping):
         model_names = [str(key) for key in results] if model_names is None else model_names
         results = list(results.values())
+    # pyfixest holds several fits in an object of its own.
+    results = results.to_list() if hasattr(results, "to_list") else results
     results = list(results) if isinstance(results, Iterable) else [results]
     if not results:
         raise TypeError(f"results must be a list or a mapping of results; got {results!r}.")
-    fits = {k: one._fit for k, one in enumerate(results) if isinstance(one, PointResults)}  # noqa: SLF001
-    rows, columns = _columns(results, fits, float_format, stars)
-    datasets = [data for fit in fits.values() for data in fit.about.datasets]
-    dummies = {name: term for data in datasets for name, term in data.names.dummies.items()}
-    body = []
-    for row in (row for row in rows if row.label not in dummies):
-        values, errors = zip(*(column.get(row, ("", "")) for column in columns), strict=True)
-        body += [[str(row), *values], ["", *errors]]
+    rename = {} if rename is None else rename
+    if not isinstance(rename, Mapping) or not all(isinstance(new, str) for new in rename.values()):
+        raise TypeError(f"rename must map names to text; got {show(rename)}.")
+    if not isinstance(info_dict, Mapping | None):
+        raise TypeError(f"info_dict must be a mapping from rows' labels; got {show(info_dict)}.")
+    columns = [read_column(result) for result in results]
+    alpha, notes = _level(results, intervals, alpha)
 
+    estimates = _estimates(results, columns, float_format, bool(stars), alpha)
     if info_dict is None:
-        info_dict = {"Observations": lambda result: f"{int(result.nobs):,}"}
-    kinds = [{"Estimate of": _quantity(fits[k])} if k in fits else {} for k in range(len(results))]
-    footer = [
-        *(_merged(kinds) if {*map(_quantity, fits.values())} - {"level"} else []),
-        *_merged([_effects(fits.get(k), column, dummies) for k, column in enumerate(columns)]),
-        *_merged([_statistics(result, float_format) for result in results]),
-        *_merged([_information(result, info_dict) for result in results]),
-    ]
-    notes = ["Standard errors in parentheses."]
-    if stars:
-        notes.append("* p<.1, ** p<.05, *** p<.01")
-    if any(getattr(result, "interval", None) == "calibrated" for result in results):
-        notes.append("Calibrated intervals and p-values also allow for bias; these errors do not.")
-    headers = _headers(results, model_names)
-    for header, result in zip(headers, results, strict=True):
-        serious = (note for note in getattr(result, "_notes", list)() if note.is_serious)
-        notes += [f"{header}: {note.text.lstrip('!? ')}" for note in serious]
-    grid = Grid(["", *headers], body + footer, "", "models", len(footer))
+        counts = ["" if one.nobs is None else f"{int(one.nobs):,}" for one in columns]
+        info_dict = {"Observations": counts}
+    facts = _facts(results, columns, float_format, rename) | _information(results, info_dict)
+    responses = [column.response for column in columns]
+    others = [*responses, *(name for column in columns for name in column.clusters)]
+    _named_rows("rename", list(rename), [*estimates, *facts, *map(_Row, others)])
+    dropped = _named_rows("drop", drop, [*estimates, *facts])
+    factors = _factors(columns)
+    usual = [row for row in estimates if row.label not in factors]
+    rows = usual if keep is None else _named_rows("keep", keep, estimates)
+    rows = [*_named_rows("order", order, estimates if keep is None else rows), *rows]
+    top, footer = (
+        _lines({row: cells[row] for row in kept if row not in dropped}, rename, len(results))
+        for cells, kept in ((estimates, rows), (facts, list(facts)))
+    )
+
+    default_names = [rename.get(name, name) for name in responses]
+    headers = _headers(default_names if model_names is None else model_names, len(results))
+    notes += ["* p<.1, ** p<.05, *** p<.01"] * bool(stars) + _serious_notes(
+        columns, headers, rename
+    )
+    grid = Grid(["", *headers], top + footer, "", "models", len(footer))
     return as_summary(Layout("", [], [grid], notes), title)

@@ -28,6 +28,10 @@ class TidyResults:
     # All that the result's summary says under its table.
     _notes: Callable[[], list[Note]]
 
+    def _specification(self) -> dict[str, str]:
+        """Return the rows that say, in a side-by-side table, what the estimates are."""
+        return {}
+
     def _alpha(self, alpha: float | None) -> float:
         return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
 
