@@ -193,3 +193,16 @@ def test_source_of_a_long_table(df):
     lengths = [body.count(r"\\") for body in re.findall(r"(?s)\\midrule(.*?)\\bottomrule", latex)]
     assert sum(lengths) == 100
     assert max(lengths) <= 42
+
+
+def test_a_long_label_wraps_if_the_columns_then_stay_together(df):
+    res = lpinf.lprobust("y ~ x + z", df, 5, h=3)
+    names = {"z": "Years of schooling of the head of the household"}
+    table = lpinf.summary_col([res] * 4, "%.2f", intervals=True, rename=names)
+    assert table.as_latex().count(r"\toprule") == 1
+
+
+def test_a_part_of_a_wide_table_has_no_empty_rows(df):
+    fits = [lpinf.lprobust("y ~ x", df, at, h=3) for at in (3, 7) for _ in range(8)]
+    latex = lpinf.summary_col(fits, "%.2f").as_latex()
+    assert [latex.count(text) for text in (r"\toprule", "x = 3 &", "x = 7 &")] == [2, 1, 1]

@@ -21,18 +21,23 @@ from lpinf.report.layout import Grid, Layout
 _LINE_WIDTH = {"small": 35.6, "footnotesize": 38.9, "scriptsize": 42.3}
 _PAGE_LINES = 40
 # The least space between columns, and the widths beyond which a header and a cell wrap.
-_GAP, _HEADER_WIDTH, _CELL_WIDTH = 0.7, 7.0, 16.0
+_GAP, _HEADER_WIDTH, _CELL_WIDTH, _TIGHT_WIDTH = 0.7, 7.0, 16.0, 10.0
 # What follows a part that the page may end after, and one that stays with the next.
 _MAY_BREAK, _NO_BREAK = r"\par\medskip", r"\par\nopagebreak\smallskip"
 _HALVES = r"{@{}p{0.47\linewidth}@{\hspace{0.06\linewidth}}p{0.47\linewidth}@{}}"
 
 
 def _column_widths(grid: Grid) -> list[float]:
-    columns = zip(grid.headers or [""] * grid.n_columns, *grid.rows, strict=True)
-    return [
-        max([min(width(header), _HEADER_WIDTH), *(min(width(cell), _CELL_WIDTH) for cell in cells)])
-        for header, *cells in columns
-    ]
+    """Return the columns' widths. Long cells wrap sooner if the table then fits the line."""
+    columns = list(zip(grid.headers or [""] * grid.n_columns, *grid.rows, strict=True))
+    usual, tight = (
+        [
+            max([min(width(header), _HEADER_WIDTH), *(min(width(cell), most) for cell in cells)])
+            for header, *cells in columns
+        ]
+        for most in (_CELL_WIDTH, _TIGHT_WIDTH)
+    )
+    return tight if _fits(tight, "scriptsize") and not _fits(usual, "scriptsize") else usual
 
 
 def _fits(widths: list[float], size: str, gap: float = _GAP) -> bool:
@@ -48,7 +53,11 @@ def _split_columns(grid: Grid, size: str) -> Iterator[Grid]:
             break
     for part in parts:
         headers = [grid.headers[k] for k in part if grid.headers]
-        yield replace(grid, headers=headers, rows=[[row[k] for k in part] for row in grid.rows])
+        rows = [[row[k] for k in part] for row in grid.rows]
+        # Side by side, an estimate that only the other parts have needs no row in this one.
+        kept = [k for k, row in enumerate(rows) if any(row[1:]) or count == 1]
+        n_footer = sum(k >= len(rows) - grid.n_footer for k in kept)
+        yield replace(grid, headers=headers, rows=[rows[k] for k in kept], n_footer=n_footer)
 
 
 def _height(row: list[str], room: float = _CELL_WIDTH) -> int:
@@ -57,7 +66,7 @@ def _height(row: list[str], room: float = _CELL_WIDTH) -> int:
     return 1 if share <= 1 else math.ceil(1.4 * share)
 
 
-def _split_rows(grid: Grid, lines_above: int) -> Iterator[range]:
+def _split_rows(grid: Grid, room: float, lines_above: int) -> Iterator[range]:
     """Yield the rows of each page. The first page has some lines above the table."""
     header_lines = _height(grid.headers, _HEADER_WIDTH)
     start, lines = 0, lines_above + header_lines
@@ -66,7 +75,7 @@ def _split_rows(grid: Grid, lines_above: int) -> Iterator[range]:
         if lines >= _PAGE_LINES and k > start and row[0]:
             yield range(start, k)
             start, lines = k, header_lines
-        lines += _height(row)
+        lines += _height(row, room)
     yield range(start, len(grid.rows))
 
 
@@ -144,7 +153,7 @@ def as_latex(layout: Layout) -> str:
             continue
         for part in _split_columns(grid, size):
             part_widths = _column_widths(part)
-            for rows in _split_rows(part, lines_above):
+            for rows in _split_rows(part, max(part_widths), lines_above):
                 lines += [heading + _NO_BREAK] if heading else []
                 lines += [*_tabular(part, rows, part_widths, not is_narrow), _MAY_BREAK]
                 heading, lines_above = rf"{caption} \textit{{(continued)}}".lstrip(), 0
