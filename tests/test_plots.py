@@ -252,6 +252,13 @@ def test_a_new_legend_keeps_the_note():
 
 
 @quiet
+def test_the_note_calls_x_what_the_user_has_called_it():
+    axes = pyplot.subplots(subplot_kw={"xlabel": "Income in francs"})[1]
+    lpinf.lprobust("foodexp ~ income", engel.load_pandas().data).plot(axes)
+    assert "observations, with Income in francs above" in legend_of(axes)[1]
+
+
+@quiet
 def test_a_log_axis_stays_near_intervals_that_cross_zero(df):
     res, axes = lpinf.lprobust("y ~ x", df, deriv=1), pyplot.subplots()[1]
     axes.set_yscale("log")

@@ -102,6 +102,13 @@ class Canvas:
         return x_positions(self.axes, self.data, points)
 
     @property
+    def x_name(self) -> str:
+        """What a note calls x: the user's label of the axis, unless that holds mathematics."""
+        label = self.axes.get_xlabel()
+        is_users = label and label not in self.drawn.labels and "$" not in label
+        return label if is_users else plain_name(self.data.names.x)
+
+    @property
     def turn(self) -> int:
         """The number of curves that have been drawn in this place."""
         return sum(

@@ -10,7 +10,7 @@ import scipy
 from lpinf._types import Floats, Mask
 from lpinf.inference.joint import band_limits
 from lpinf.plots import observations
-from lpinf.plots.canvas import COLORS, LINES, MARKERS, Canvas, plain_name
+from lpinf.plots.canvas import COLORS, LINES, MARKERS, Canvas
 from lpinf.plots.data_range import (
     THIN_FOR_CURVES,
     THIN_FOR_DENSITIES,
@@ -58,7 +58,7 @@ def _common_range(fit: Fit, whole: bool) -> DataRange:
 
 
 def _note_what_is_left_out(canvas: Canvas, fit: Fit, span: DataRange) -> None:
-    name, (low, high) = plain_name(canvas.data.names.x), rough_labels(canvas.data, np.r_[span[:2]])
+    name, (low, high) = canvas.x_name, rough_labels(canvas.data, np.r_[span[:2]])
     if span.low == span.high:
         canvas.drawn.notes.append(f"The groups share no range of {name}, and meet at {low}.")
         return
