@@ -301,3 +301,26 @@ def test_instrumental_variables_of_linearmodels(df):
     found = rows([model.fit(), model.fit(cov_type="clustered", clusters=df.g)])
     assert found["x"] == [f"{df.y.cov(df.z) / df.x.cov(df.z):.5f}"] * 2
     assert found["Clusters"] == ["", "Yes"]
+
+
+def test_a_discontinuity_has_its_bandwidth_and_the_rows_within_it(df):
+    df["t"] = (df.x >= 5) | (df.g < 6)
+    sharp = lpinf.rdrobust("y ~ x + z", df, c=5, h=2, cluster="g")
+    fuzzy = lpinf.rdrobust("y ~ x", df, c=5, h=[2, 3], fuzzy="t")
+    groups = lpinf.rdrobust("y ~ x", df, c=5, h=2, by="arm")
+    results = [sharp, sharp.us, fuzzy, groups.difference("a", "b")]
+    table = rows(results)
+    assert table["RD effect"] == [f"{res.params.iloc[0]:.5f}" for res in results]
+    assert table["z"] == ["Yes", "Yes", "", ""]
+    assert table["Estimate of"] == ["jump", "jump", "fuzzy jump", "difference in jump"]
+    assert table["Bias-corrected"] == ["Yes", "No", "Yes", "Yes"]
+    assert table["Bandwidth"] == ["2.00", "2.00", "2.00, 3.00", "2.00; 2.00"]
+    within = [str(df.x.between(3, high).sum()) for high in (7, 7, 8, 7)]
+    assert table["Within bandwidth"] == within
+    assert table["First-stage F"] == ["", "", f"{fuzzy.first_stage.tvalues.iloc[0] ** 2:.1f}", ""]
+    assert list(rows(groups)) == ["RD effect", "Bandwidth", "Within bandwidth", "Observations"]
+
+
+def test_a_weak_first_stage_brings_its_confidence_set(df):
+    res = lpinf.rdrobust("y ~ x", df.assign(t=df.g % 2), c=5, h=2, fuzzy="t")
+    assert f"cannot be trusted. {res.anderson_rubin()}." in summary_col(res).extra_txt

@@ -14,12 +14,16 @@ pytestmark = quiet
 def test_tidy_frames(df):
     groups = lprobust("y ~ x + z", df, [3, 5], h=3, by="arm", level=90)
     res, columns = groups["a"], ["estimate", "std.error", "statistic", "p.value"]
+    jumps = lpinf.rdrobust("y ~ x + z", df, c=5, h=3, by="arm", level=90)
     for result, terms in [
         (res, ["x = 3", "x = 5", "z"]),
         (res.controls, ["z"]),
         (groups, ["x = 3", "x = 5", "z"] * 2),
         (groups.difference("a", "b"), ["x = 3", "x = 5"]),
         (res.get_prediction({"x": [4, np.nan, 6], "z": [0, 0, 1]}), ["0", "1", "2"]),
+        (jumps, ["RD effect"] * 2),
+        (jumps["a"].us, ["RD effect"]),
+        (jumps.difference("a", "b"), ["RD effect"]),
         (lpinf.kdrobust("x", df, 5, level=90), ["x = 5"]),
     ]:
         frame = result.tidy()

@@ -122,6 +122,9 @@ class JumpResults(TidyResults):
         fit = tables.renamed(self._fit, yname, xname)
         return tables.as_summary(jump_tables.fit_layout(fit, self._alpha(alpha)), title)
 
+    def _specification(self) -> dict[str, str]:
+        return jump_tables.specification(self._fit)
+
     def _notes(self) -> list[Note]:
         """Return all that the summary says under its table."""
         return jump_notes(self._jumps, self._alpha(None))

@@ -151,7 +151,8 @@ def _facts(
     sections: list[list[tuple[_Row, int, str]]] = [[], [], [], []]
     what, effects, clusters, fit = sections
     for k, column in enumerate(columns):
-        what += [(_Row(label), k, text) for label, text in column.specification.items()]
+        for label, text in column.specification.items():
+            (what if label == "Estimate of" else fit).append((_Row(label), k, text))
         if "us" in centerings and centerings[k]:
             what.append((_Row("Bias-corrected"), k, "No" if centerings[k] == "us" else "Yes"))
         terms = (*map(str, column.terms), *column.dummies)
@@ -164,8 +165,9 @@ def _facts(
     cells: _Cells = {}
     for row, k, text in (entry for section in sections for entry in section if entry[2]):
         cells.setdefault(row, {})[k] = (text,)
-    # That all columns are levels goes without saying.
-    return {row: texts for row, texts in cells.items() if {*texts.values()} != {("level",)}}
+    # That all columns are levels, or all jumps, goes without saying.
+    usual = [{("level",)}, {("jump",)}]
+    return {row: texts for row, texts in cells.items() if {*texts.values()} not in usual}
 
 
 def _information(results: list[Any], info_dict: Mapping[str, Any]) -> _Cells:
