@@ -419,3 +419,14 @@ def test_a_group_that_is_wholly_extrapolated_looks_doubtful(df):
     (hollow,) = (line for line in axes.lines if line.get_label() == "Coverage in doubt")
     assert hollow.get_xdata().tolist() == [1, 2]
     assert "beyond its data" in legend_of(axes)[1]
+
+
+@quiet
+def test_a_discontinuity_has_its_groups_colour_and_its_doubts(df):
+    groups = lpinf.rdrobust("y ~ x", df, c=5, h=3, by="arm")
+    together, alone = (one.plot().axes[0].get_legend() for one in (groups, groups["b"]))
+    assert alone.legend_handles[0].get_color() == together.legend_handles[1].get_color()
+    (axes,) = groups["a"].plot(color=np.array([1.0, 0, 0])).axes
+    assert matplotlib.colors.to_hex(axes.lines[0].get_color()) == "#ff0000"
+    copies = lpinf.rdrobust("y ~ x", pd.concat([df] * 4), c=5, h=3)
+    assert "the standard errors are too small" in legend_of(copies.plot().axes[0])[1]

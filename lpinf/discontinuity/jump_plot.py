@@ -14,7 +14,7 @@ from lpinf.discontinuity.cutoff_design import change_name
 from lpinf.discontinuity.fuzzy import WEAK_F
 from lpinf.discontinuity.jump import BothSides
 from lpinf.discontinuity.jump_fit import JumpFit
-from lpinf.discontinuity.jump_notes import anderson_rubin
+from lpinf.discontinuity.jump_notes import anderson_rubin, jump_notes
 from lpinf.discontinuity.sides import CutSample
 from lpinf.plots.canvas import COLORS, LINES, MARKERS, Canvas
 from lpinf.plots.legend import as_text
@@ -93,7 +93,7 @@ def draw_jump(
         if label is None
         else f"{label}: {_caption(fit, alpha)}"
     )
-    color = color or COLORS[turn % len(COLORS)]
+    color = canvas.color(color, COLORS[fit.about.group_number % len(COLORS)])
     canvas.drawn.curves.append(name)
 
     fits = BothSides(sample, replace(settings, smoother=replace(smoother, step=1.0)))
@@ -137,5 +137,7 @@ def draw_jump(
         notes += [] if is_direct else [f"{_caption(fit, alpha)}."]
     elif not (is_direct or smoother.deriv):
         notes.append(f"The bars are for jumps in {fit.about.data.names.y}.")
+    # The caption tells of a weak first stage.
+    canvas.add_doubts(note for note in jump_notes([fit], alpha) if note.key != "WEAK")
     canvas.label_axes(fit.about.data.names.y)
     return canvas.finish()
