@@ -60,7 +60,7 @@ class WholeSampleFit(WindowFit):
         # Rows that share an x all bear on this fit, so the factor of HAC counts them all.
         self.nobs = self.n_distinct = np.array([[sample.n]])
         self.n_clusters = np.array([[sample.n_units]])
-        self.allows_for_leverage = False
+        self.asked_for_leverage = False
 
     def adjusted(self, covariance: BaseCovariance) -> Floats:
         """Return the covariance estimator's residuals, of shape (n_rows,)."""
@@ -73,7 +73,7 @@ class WholeSampleFit(WindowFit):
     @cached_property
     def leverage(self) -> Floats:
         """Each row's leverage."""
-        self.allows_for_leverage = True
+        self.asked_for_leverage = True
         return self._leverage()[None]
 
     @property
@@ -97,7 +97,7 @@ class WholeSampleFit(WindowFit):
         the clusters has a leverage of 1, which the pseudo-inverse leaves out, so it is swept out.
         All rows have weight, so there is nowhere to `extrapolate`.
         """
-        self.allows_for_leverage = True
+        self.asked_for_leverage = True
         sample, weights, regression = self._sample, self._sample.row_weights, self._regression
         columns, nested = [self._pieces().basis.toarray()], []
         if regression is not None:
@@ -118,7 +118,7 @@ class WholeSampleFit(WindowFit):
         table = (Dummies(nested, weights).within(table) if nested else table) * root[:, None]
         clusters = np.arange(sample.n) if sample.clusters is None else sample.clusters
         basis = orthonormal(table[:, :-1] / size)
-        return (_undo_leverage(basis, table[:, -1], clusters, power) / root)[None]
+        return (_scale_within_clusters(basis, table[:, -1], clusters, power) / root)[None]
 
 
 def whole_sample_name(covariance: BaseCovariance) -> str:
@@ -133,7 +133,9 @@ def orthonormal(design: Floats) -> Floats:
     return basis
 
 
-def _undo_leverage(basis: Floats, residuals: Floats, clusters: Ints, power: float) -> Floats:
+def _scale_within_clusters(
+    basis: Floats, residuals: Floats, clusters: Ints, power: float
+) -> Floats:
     """Apply (I - QQ')^(-power) within each cluster, taking clusters of one size together."""
     sizes, adjusted = np.bincount(clusters)[clusters], np.empty(len(residuals))
     order = np.lexsort((clusters, sizes))

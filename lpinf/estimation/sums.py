@@ -74,14 +74,14 @@ def pilot_residuals(curve: Curve) -> tuple[Floats, float]:
         n_params,
         lambda: leverage,
         lambda: gauss_nodes(sample, even_starts(sample, pieces), 2),
-        part.regression if part else None,
+        linear_part.regression if linear_part else None,
     )
     residuals = fit.adjusted(curve.settings.covariance)
-    if not fit.allows_for_leverage:
+    if not fit.asked_for_leverage:
         # Rows at the ends of x have large weights and small residuals, so all are made alike.
         residuals = residuals * np.sqrt((sample.n - n_params) / (sample.n - 1) / (1 - leverage))
     default = np.sum(raw**2 / (1 - leverage)) * sample.n_units / max(sample.n_units - 1, 1)
-    return residuals * (part.inflation if part else 1), float(
+    return residuals * (linear_part.inflation if linear_part else 1), float(
         residuals @ residuals / (default or 1)
     )
 
@@ -143,24 +143,26 @@ class WeightedSums(LinearEstimate):
 
     def scores(self) -> Scores:
         """Return each row's weight times its residual, plus its influence in other ways."""
-        weights, part, summation = self.weights, self.curve.linear_part, self.curve.summation
+        weights, linear_part, summation = self.weights, self.curve.linear_part, self.curve.summation
 
         def of_rows(index: Ints) -> RowScores:
             scores = weights[index].multiply(self.residuals).tocsr()
             if np.any(self.x_scores):
                 scores += scipy.sparse.csr_matrix(self.x_scores)
-            if part is None:
+            if linear_part is None:
                 return scores, np.empty((len(index), 0))
-            return scores, part.loadings(weights[index], is_level=False)
+            return scores, linear_part.loadings(weights[index], is_level=False)
 
-        is_local, span = part is None and not np.any(self.x_scores), None
+        is_local, span = linear_part is None and not np.any(self.x_scores), None
         if is_local and summation.by_row:
             first, last = (
                 extreme.reduceat(weights.indices, weights.indptr[:-1])
                 for extreme in (np.minimum, np.maximum)
             )
             span = Span(first, last + 1, first, last + 1)
-        influence, count = (part.influence(), part.n_loadings) if part else (None, 0)
+        influence, count = (
+            (linear_part.influence(), linear_part.n_loadings) if linear_part else (None, 0)
+        )
         sizes = np.diff(weights.indptr)
         return Scores(summation, sizes, of_rows, influence, count, span, self.combinations)
 
@@ -168,12 +170,14 @@ class WeightedSums(LinearEstimate):
     def _model_errors(self) -> tuple[scipy.sparse.csr_matrix, scipy.sparse.csr_matrix]:
         """W times the noise model's sd of each row's idiosyncratic error, and of its cluster's."""
         sample, serial = self.curve.sample, self.curve.settings.covariance.serial
-        noise, (total, shared) = estimate_noise(sample), estimate_dependence(sample, True, serial)
+        noise = estimate_noise(sample)
+        variance_factor, cluster_factor = estimate_dependence(sample, design=True, serial=serial)
         if serial and noise.scale:
-            total = max(total, sample.derive("slow variance", lambda: slow_variance(sample)))
+            slow = sample.derive("slow variance", lambda: slow_variance(sample))
+            variance_factor = max(variance_factor, slow)
         sd = noise.scale * np.sqrt(self.model_scale * noise.at(noise.variance, sample.x))
         errors = self.weights.multiply(sd).tocsr()
-        return errors * (total - shared) ** 0.5, errors * shared**0.5
+        return errors * (variance_factor - cluster_factor) ** 0.5, errors * cluster_factor**0.5
 
     def _by_block(self, values: scipy.sparse.csr_matrix, blocks: Ints) -> scipy.sparse.csr_matrix:
         layout = values.data, blocks[values.indices], values.indptr
@@ -188,7 +192,7 @@ class WeightedSums(LinearEstimate):
         of_terms = (idiosyncratic @ idiosyncratic.T + shared @ shared.T).toarray()
         variance: Floats = np.sum(self.combinations @ of_terms * self.combinations, axis=1)
         if np.any(self.x_scores):
-            totals = (part.total(np.atleast_2d(self.x_scores)) for part in summation.parts)
+            totals = (units.total(np.atleast_2d(self.x_scores)) for units in summation.parts)
             variance += summation.variance(np.array([np.sum(t**2, axis=1) for t in totals]))
         return variance
 
@@ -196,7 +200,7 @@ class WeightedSums(LinearEstimate):
         """Return Satterthwaite's (sum v_g)^2 / sum v_g^2, for the model's variances of units."""
         return self._dof(1.0)
 
-    def _dof(self, gain: float) -> Floats:
+    def _dof(self, multiplier: float) -> Floats:
         (idiosyncratic, shared), each = self._model_errors, []
         for units in self.curve.summation.dimensions:
             blocks = units.blocks
@@ -204,7 +208,7 @@ class WeightedSums(LinearEstimate):
             variances += (self.combinations @ self._by_block(shared, blocks)) ** 2
             variances += np.bincount(blocks, np.broadcast_to(self.x_scores, len(blocks)) ** 2)
             shares = variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
-            dof = gain / np.maximum(np.sum(shares**2, axis=1), 1e-300)
+            dof = multiplier / np.maximum(np.sum(shares**2, axis=1), 1e-300)
             each.append(np.minimum(dof, np.count_nonzero(np.bincount(blocks)) - 1))
         fewest: Floats = np.maximum(np.min(each, axis=0), 1)
         return fewest
