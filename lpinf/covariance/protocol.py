@@ -94,6 +94,7 @@ class WindowFit:
         W holds the fit's weights. Where I - H is singular, the call warns of its pseudo-inverse.
         Rows of no weight keep e; with `extrapolate`, the change in the fit reaches them too.
         """
+        # Averages, tests of shape and controls use `estimation.residuals.WholeSampleFit` instead.
         adjusted, self._singular = undo_leverage(
             self._fit, self.n_params, self.residuals, power, extrapolate
         )

@@ -4,10 +4,16 @@ theta = sum_i a_i mu'(x_i), where a_i is a row's share of the weight that trimmi
 estimate puts local quadratic slopes in the place of mu', and so is sum_i W_i y_i. This module finds
 the weights W. The standard error is that of any `WeightedSums`, in which row i has the score
 
-    W_i e_i  +  (w_i / n) (mu'(x_i) - the mean slope) / (1 - 2 trim).
+    s_i = W_i e_i  +  (w_i / n) (mu'(x_i) - the mean slope) / (1 - 2 trim)  -  (W X) b_i.
 
-The first term is for its error e_i. The second is for the sampling of x, with w_i the user's weight
-and x_i drawn in to the ends of what is kept, as for any trimmed mean.
+The first term is for its error: e_i is its residual from the pilot curve, adjusted as ``vce`` says
+(`sums.pilot_residuals`). The second is for the sampling of x, with w_i the user's weight and x_i
+drawn in to the ends of what is kept, as for any trimmed mean. The third is for any controls and
+effects X, where b_i is the row's score in their coefficients (`LinearPart.influence`).
+
+The variance V is the sum over clusters of the square of their total score (`Scores.covariance`).
+What is reported moves V halfway to the variance under the noise model, and with clusters only
+upwards (`WeightedSums.shrunk_variance`).
 """
 
 from __future__ import annotations
@@ -59,7 +65,15 @@ def _slopes(sample: Sample, nodes: Nodes, width: float) -> Floats:
 
 
 def _bias(curve: Curve, nodes: Nodes, shares: Floats, weights: Floats) -> Bias:
-    """Return the bias under the pilot curve, for each row of weights on the nodes' y."""
+    """Return the bias under the pilot curve of some estimates of the average.
+
+    Parameters
+    ----------
+    shares : (n_nodes,)
+        Each node's share in the true average.
+    weights : (n_estimates, n_nodes)
+        Each estimate's weights on the nodes' y.
+    """
     sample, pilot, noise = curve.sample, pilot_of(curve), estimate_noise(curve.sample)
     on_splines = weights @ pilot.basis.design(nodes.x)
     per_node = noise.at(noise.variance, nodes.x) * np.mean(sample.row_weights**2) / nodes.mass
@@ -70,7 +84,7 @@ def _bias(curve: Curve, nodes: Nodes, shares: Floats, weights: Floats) -> Bias:
 
 
 def _best_weights(curve: Curve, nodes: Nodes, shares: Floats, narrowest: float) -> Floats:
-    """Return the weights on the nodes' y of least variance plus a multiple of the squared bias."""
+    """Return the (n_nodes,) weights on y of least variance plus a multiple of the squared bias."""
     widths = np.geomspace(narrowest, _WIDEST, _WIDTHS)
     weights = np.array([shares @ _slopes(curve.sample, nodes, width) for width in widths])
     if estimate_noise(curve.sample).scale == 0:

@@ -290,6 +290,7 @@ class LinearPart:
         def totals(loadings: Floats, summation: Summation) -> list[Floats]:
             solved, each = self._robinson.solve(loadings[:, :size].T), []
             for units in summation.parts:
+                # Except under HAC, the filter and the mixing change nothing.
                 sums = self._summation.parts[0].with_own_filter(design_of(units)(solved).T)
                 each.append(units.mix(sums))
                 if self.sampled:

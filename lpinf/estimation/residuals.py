@@ -43,6 +43,12 @@ class WholeSampleFit(WindowFit):
         Returns piecewise polynomials that stand for the curve in a cluster's leverage.
     regression
         The controls and effects, if they count in a cluster's leverage.
+
+    Attributes
+    ----------
+    asked_for_leverage
+        Whether the covariance estimator has used the leverage of rows or clusters. A user's own
+        estimator tells that in no other way.
     """
 
     def __init__(

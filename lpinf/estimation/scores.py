@@ -148,10 +148,10 @@ class Scores:
             squares[:, members] = [dot(part, part) for part in self.totals(members, start, stop)]
         return squares[:, index]
 
-    def covariance(self, variances: Floats) -> Floats:
-        """Return the covariance matrix, which is NaN or 0 wherever one of the `variances` is."""
-        matrices = np.array([np.outer(variances * 0, variances * 0)] * len(self.summation.parts))
-        blocks = self._blocks(np.flatnonzero(variances > 0))
+    def covariance(self, exists: Floats) -> Floats:
+        """Return the covariance matrix, which is NaN or 0 for each estimate where `exists` is."""
+        matrices = np.array([np.outer(exists * 0, exists * 0)] * len(self.summation.parts))
+        blocks = self._blocks(np.flatnonzero(exists > 0))
         for k, (members, start, stop) in progress(enumerate(blocks), len(blocks), "Covariances"):
             totals = self.totals(members, start, stop)
             for matrix, part in zip(matrices, totals, strict=True):

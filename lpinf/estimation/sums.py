@@ -59,7 +59,8 @@ def pilot_residuals(curve: Curve) -> tuple[Floats, float]:
     -------
     residuals : (n_rows,)
     scale : float
-        Their mean square over that under the default estimator. The noise model is scaled by it.
+        Their mean square over that under CR1 with HC2's leverage. The noise model is scaled by it,
+        so that it follows the covariance estimator too.
     """
     sample, pilot, noise = curve.sample, pilot_of(curve), estimate_noise(curve.sample)
     if noise.scale == 0:
@@ -125,14 +126,26 @@ class WeightedSums(LinearEstimate):
         bias: Bias | None = None,
     ) -> S:
         """Return the sums with their variances. Without a `bias`, they have none."""
-        value, rest = combinations @ (weights @ curve.sample.y), pilot_residuals(curve)
-        sums = cls(value, value, {}, False, curve, weights, combinations, x_scores, *rest, bias)
-        return sums.with_variance()
+        value = combinations @ (weights @ curve.sample.y)
+        residuals, model_scale = pilot_residuals(curve)
+        return cls(
+            value=value,
+            variance=np.full(len(value), np.nan),
+            flags={},
+            is_exact=False,
+            curve=curve,
+            weights=weights,
+            combinations=combinations,
+            x_scores=x_scores,
+            residuals=residuals,
+            model_scale=model_scale,
+            posterior=bias,
+        ).with_variance()
 
     def with_variance(self: S) -> S:
         """Return the sums with the variances that their scores give."""
         scores = replace(self.scores(), combinations=None)
-        of_terms = scores.covariance(np.ones(self.weights.shape[0]))
+        of_terms = scores.covariance(exists=np.ones(self.weights.shape[0]))
         variance = np.sum(self.combinations @ of_terms * self.combinations, axis=1)
         return replace(self, variance=np.maximum(variance, 0), term_covariance=of_terms)
 
@@ -197,10 +210,16 @@ class WeightedSums(LinearEstimate):
         return variance
 
     def dof(self) -> Floats:
-        """Return Satterthwaite's (sum v_g)^2 / sum v_g^2, for the model's variances of units."""
+        """Return the degrees of freedom under the noise model, at most the units less 1."""
         return self._dof(1.0)
 
     def _dof(self, multiplier: float) -> Floats:
+        """Return a multiple of Satterthwaite's (sum v_g)^2 / sum v_g^2; of two ways, the fewer.
+
+        v_g is the variance of unit g's total score under the noise model, which leaves out leverage
+        and the linear part. The scores for x count row by row: the square of their total would be
+        too noisy a stand-in for its variance.
+        """
         (idiosyncratic, shared), each = self._model_errors, []
         for units in self.curve.summation.dimensions:
             blocks = units.blocks

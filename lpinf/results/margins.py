@@ -96,7 +96,8 @@ def _average_notes(fit: Fit, average: LinearEstimate, trim: float) -> list[Note]
 class MarginalEffects(TidyResults):
     """Average slopes, as ``get_margeff`` returns them. Arrays have an entry for each row.
 
-    Intervals and p-values use Student's t, with Satterthwaite's degrees of freedom.
+    Intervals and p-values use Student's t, with Satterthwaite's degrees of freedom under a model of
+    the noise. They are fewer than the clusters.
 
     Examples
     --------

@@ -65,6 +65,8 @@ class LocalPolyResults(SampleResults):
         -----
         The bandwidth is chosen for the average. The standard error includes the sampling of x,
         unless under ``vce="hac"``, and follows the fit's ``vce``, weights, clusters and controls.
+        Its variance is moved halfway to that of a model of the noise; with clusters or controls,
+        only upwards. Intervals use Student's t, whatever the fit's ``use_t``.
         """
         return MarginalEffects([self._fit], [0], trim, self.n_dropped)
 
