@@ -41,10 +41,6 @@ OPTIONS = {
     },
     "two-way clusters, 50 by 100,000": {"cluster": ["few", "many"]},
     "HAC": {"vce": "hac"},
-    "100,000 units and 10 years absorbed, clustered by unit": {
-        "absorb": ["unit", "year"],
-        "cluster": "unit",
-    },
 }
 
 
@@ -70,10 +66,9 @@ def peak_bytes(call):
 def sample(n, extras=True):
     frame = pd.DataFrame(lpinf.simulation.paper_design().draw(RNG, n))
     if extras:
-        unit, year = np.divmod(np.arange(n), 10)
         frame = frame.assign(
             w=RNG.uniform(0.5, 2, n), few=RNG.integers(0, 50, n), many=RNG.integers(0, n // 10, n)
-        ).assign(unit=unit, year=year)
+        )
     return frame
 
 
@@ -123,6 +118,8 @@ def against_the_default():
         yield row(label, MILLION, fit(large, **options), fit(large))
     for call in (["summary"], ["get_margeff"], ["shape_test", "linear"]):
         yield row(f"`{call[0]}()`", MILLION, alone(large, *call), fit(large))
+    fresh = [fit(large, bwselect="adaptive")() for _ in range(3)]
+    yield row("`fittedvalues`, adaptive", MILLION, lambda: fresh.pop().fittedvalues, fit(large), 2)
     fitted = fit(medium)()
     yield row("`predict` at every row", len(medium), lambda: fitted.predict(medium), fit(medium))
     states = medium.assign(state=RNG.integers(0, 201, len(medium)))
