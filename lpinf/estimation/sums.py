@@ -67,7 +67,7 @@ def pilot_residuals(curve: Curve) -> tuple[Floats, float]:
         return np.zeros(sample.n), 1.0
     fitted = noise.scale * pilot.basis.curve(pilot.mean, sample.values)
     raw, leverage = sample.y - np.repeat(fitted, sample.counts), _pilot_leverage(curve)
-    n_params, part = float(leverage.sum()), curve.linear_part
+    n_params, linear_part = float(leverage.sum()), curve.linear_part
     pieces = int(np.clip(round(n_params / 3), 1, MOST_PIECES))
     fit = WholeSampleFit(
         sample,
@@ -82,9 +82,8 @@ def pilot_residuals(curve: Curve) -> tuple[Floats, float]:
         # Rows at the ends of x have large weights and small residuals, so all are made alike.
         residuals = residuals * np.sqrt((sample.n - n_params) / (sample.n - 1) / (1 - leverage))
     default = np.sum(raw**2 / (1 - leverage)) * sample.n_units / max(sample.n_units - 1, 1)
-    return residuals * (linear_part.inflation if linear_part else 1), float(
-        residuals @ residuals / (default or 1)
-    )
+    scale = float(residuals @ residuals / (default or 1))
+    return residuals * (linear_part.inflation if linear_part else 1), scale
 
 
 @dataclass(frozen=True, eq=False)
