@@ -14,7 +14,15 @@ from lpinf.coverage import priors, tuning
 
 POPULATIONS = ("earnings", "doctor visits", "diamonds", "medical bills")
 OF_CE_DPI = ("LONGEST_SCALE", "LEAST_AMPLITUDE", "FINE_", "FOR_", "FEW_DOF")
-OF_VERDICTS = ("TOLERANCE", "EVIDENCE", "PLAIN_", "GAP_", "JUMP_", "DOUBT_IN_VERDICTS", "AMPLE")
+OF_VERDICTS = (
+    "TOLERANCE",
+    "EVIDENCE",
+    "PLAIN_",
+    "GAP_",
+    "JUMP_",
+    "BIAS_VARIANCE_IN_VERDICTS",
+    "AMPLE",
+)
 
 
 def scaled(value, factor):

@@ -49,7 +49,7 @@ BANDWIDTH_SMOOTHING = 0.12
 
 # The calibrated interval allows for this multiple of the bias's posterior variance: real curves
 # have heavier tails than the prior, and the allowance is added in squares.
-DOUBT_WEIGHT = 1.6
+BIAS_VARIANCE_WEIGHT = 1.6
 # A bias that is only just visible has been shrunk most, and its square counts this much extra.
 SHRINKAGE_WEIGHT = 4.0
 # A sample understates the skewness of heavy-tailed errors, so it is scaled up by this.
@@ -94,7 +94,7 @@ HEAP_SHARE, HEAP_RATIO = 1 / 12, 8.0
 JUMP_ODDS, JUMP_ROWS = 20.0, 12
 # The share of the bias's posterior variance that counts. The prior has heavy tails, so in most
 # samples the bias is smaller than its root mean square.
-DOUBT_IN_VERDICTS = 0.6
+BIAS_VARIANCE_IN_VERDICTS = 0.6
 # Skewed errors mislead through too small a standard error: not one this many times the model's.
 AMPLE = 1.25
 

@@ -51,7 +51,7 @@ class Calibrated(Intervals):
         squared, variance = self.bias_mean**2, self.bias_variance
         shrinkage = variance * (squared / np.where(squared + variance > 0, squared + variance, 1))
         return np.sqrt(
-            tuning.DOUBT_WEIGHT * variance + squared + tuning.SHRINKAGE_WEIGHT * shrinkage
+            tuning.BIAS_VARIANCE_WEIGHT * variance + squared + tuning.SHRINKAGE_WEIGHT * shrinkage
         )
 
     @property

@@ -113,7 +113,7 @@ def diagnose(
         return studentized * coverage / np.maximum(unbiased, 1e-300)
 
     # Averaged over the posterior, an uncertain bias acts as extra noise in the estimate.
-    spread = np.sqrt(1 + tuning.DOUBT_IN_VERDICTS * bias.variance)
+    spread = np.sqrt(1 + tuning.BIAS_VARIANCE_IN_VERDICTS * bias.variance)
     biased = with_bias(bias.mean, spread)
     predicted = np.clip(biased * (1 + rest.interaction), 0, 1)
     # That is over all samples. In this one, the standard error may be more than large enough.
