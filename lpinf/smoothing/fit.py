@@ -149,11 +149,6 @@ class LocalFit:
         residuals = y - self.fitted(degree)
         return residuals * (np.abs(residuals) > NEGLIGIBLE * np.abs(y))
 
-    def centre_weight(self, degree: int) -> Floats:
-        """Return the leverage, per unit of mass, of a row at the evaluation point itself."""
-        at_centre = self._taylor[:, : degree + 1, 0]
-        return dot(at_centre, at_centre)
-
     def leverage(self, degree: int) -> Floats:
         """Return the hat matrix's diagonal, W_i sum_k q_k(x_i)^2, as (n_points, n_atoms)."""
         return self.leverage_per_weight(degree) * self.windows.mass(1)
