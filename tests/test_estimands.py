@@ -36,6 +36,13 @@ def test_a_users_covariance_reaches_every_estimand(df, formula):
     assert "Scaled" in str(mine.get_margeff())
 
 
+def test_a_users_power_of_the_leverage_reaches_the_controls(df):
+    mine = type("Mine", (lpinf.covariance.HC0,), {"leverage_power": 1.0})()
+    res = lprobust("y ~ x + z", df, 5, h=1e4, kernel="uni", vce=mine)
+    ols = smf.ols("y ~ x + z", df).fit(cov_type="HC3")
+    assert res.controls.bse["z"] == pytest.approx(ols.bse["z"])
+
+
 @quiet
 def test_an_average_slope_under_cr3_is_near_the_jackknife_of_a_line():
     rng, n = np.random.default_rng(0), 1200

@@ -180,7 +180,8 @@ class BaseCovariance(ABC):
     counts_parameters : bool
         Whether residuals are scaled up for the degrees of freedom that controls use.
     leverage_power : float
-        If not 0, the controls' own residuals are divided by this power of 1 - leverage.
+        If `adjusted_residuals` makes no use of leverage, the residuals of controls, average slopes
+        and tests of shape are divided by this power of 1 - leverage.
     serial : bool
         Whether scores at nearby values of x are taken to be correlated, as under `HAC`.
     lags : int or None

@@ -71,6 +71,10 @@ class WholeSampleFit(WindowFit):
     def adjusted(self, covariance: BaseCovariance) -> Floats:
         """Return the covariance estimator's residuals, of shape (n_rows,)."""
         adjusted: Floats = adjust(covariance, self)[0]
+        if covariance.leverage_power and not self.asked_for_leverage:
+            adjusted = (
+                adjusted / np.maximum(1 - self.leverage[0], 1e-14) ** covariance.leverage_power
+            )
         if "leverage" in vars(self):
             # A row that has a dummy to itself has no residual, and no say in any other estimate.
             adjusted = np.where(self.leverage[0] < FULL_LEVERAGE, adjusted, 0)
