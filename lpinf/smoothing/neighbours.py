@@ -126,7 +126,9 @@ def _untied_residuals(sample: Sample, x: Floats, y: Floats) -> tuple[Floats, Mas
     """
     matches = len(x) // 2
     lead = x[:matches] + x[matches + 1 :] - 2 * x[matches]
-    y_total = y[matches] + np.where(lead > 0, y[:matches], y[matches + 1 :]).sum(axis=0)
+    # Products are exact here, and faster than np.where on a mask with no pattern.
+    is_left = lead > 0
+    y_total = y[matches] + (is_left * y[:matches] + ~is_left * y[matches + 1 :]).sum(axis=0)
     slack = sample.tolerance(max(-sample.x[0], sample.x[-1]))
     if sample.equally_near:
         slack = slack + sample.equally_near * np.minimum(x[matches] - x[0], x[-1] - x[matches])
