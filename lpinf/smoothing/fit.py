@@ -47,7 +47,7 @@ class LocalFit:
         self.span = find_span(windows.sample, kernel, windows.points, h)
         u = np.abs(windows.distance) / h[:, None]
         self.kernel_values = kernel.function(np.minimum(u, kernel.support, out=u))
-        if (self.span.size < np.maximum(windows.span.size, 1)).any():
+        if np.count_nonzero(self.span.size < np.maximum(windows.span.size, 1)):
             self.kernel_values = self.kernel_values * windows.within(self.span)
         self.mass = self.kernel_values * windows.mass(1)
         x = windows.sample.x
@@ -78,20 +78,19 @@ class LocalFit:
         taylor[:, 0, 0] = np.where((distinct > 0) & (total > 1e-280), total, np.inf) ** -0.5
         basis[:, 0] = taylor[:, :1, 0]
         for k in range(1, size):
-            new, values, removed = polynomials[:, k], basis[:, k], np.zeros(1)
+            new, values, earlier = polynomials[:, k], basis[:, k], polynomials[:, :k]
             np.multiply(u, basis[:, k - 1], out=values)
             taylor[:, k, 1:] = taylor[:, k - 1, :-1]
-            weighted = mass * values
-            for _ in range(2):
-                overlap = (basis[:, :k] @ weighted[..., None])[..., 0]
-                new -= combine(overlap, polynomials[:, :k])
-                removed = removed + dot(overlap, overlap)
-                weighted = mass * values
-                norm = dot(weighted, values)
+            # The last of these inner products is that of the new polynomial with itself.
+            overlap = (basis[:, : k + 1] @ (mass * values)[..., None])[..., 0]
+            new -= combine(overlap[:, :k], earlier)
+            before, norm = overlap[:, k], dot(mass * values, values)
+            is_identified = distinct > k
+            if k >= 6 or np.count_nonzero(norm <= 0.03 * before):
                 # A second sweep restores the orthogonality that cancellation cost the first.
-                if k < 6 and (norm >= 0.03 * removed).all():
-                    break
-            is_identified = (distinct > k) & (norm > 1e-28 * removed)
+                new -= combine((basis[:, :k] @ (mass * values)[..., None])[..., 0], earlier)
+                norm = dot(mass * values, values)
+                is_identified &= norm > 1e-28 * before
             new *= np.where(is_identified, norm, np.inf)[:, None] ** -0.5
 
     def identified(self, degree: int) -> Mask:
