@@ -45,8 +45,8 @@ def row(label, n, repeats, decimals=None, covariate=False, **options):
     times += [(seconds(ours), np.nan) for _ in range(3 - repeats)]
     ours_time = np.median([one for one, _ in times])
     their_time = np.median([other for _, other in times[:repeats]]) if repeats else np.nan
-    compared = [f"{their_time:.3f}", f"{their_time / ours_time:.1f}"] if repeats else ["", ""]
-    cells = [label, f"{n:,}", f"{ours_time:.3f}", *compared, f"{peak_bytes(ours) / 1e6:,.0f}"]
+    compared = [f"{their_time:.3g}", f"{their_time / ours_time:.3g}"] if repeats else ["", ""]
+    cells = [label, f"{n:,}", f"{ours_time:.3g}", *compared, f"{peak_bytes(ours) / 1e6:,.0f}"]
     print(*cells, sep="  ", file=sys.stderr, flush=True)
     return cells
 
