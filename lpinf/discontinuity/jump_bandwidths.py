@@ -59,7 +59,7 @@ class _SideFits(PilotFits):
     def widen(self, h: Floats, degree: int) -> Floats:
         """Widen a side's window to a tenth beyond the last value of x that it needs."""
         short = find_span(self.sample, self.kernel, self.points, h).distinct <= degree
-        if not short.any():
+        if not np.count_nonzero(short):
             return h
         self.causes.add(Cause.WIDENED)
         needed = self.sample.distance_to(max(degree + 1, 2))

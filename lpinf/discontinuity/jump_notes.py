@@ -151,6 +151,8 @@ def _weak_notes(fit: JumpFit, alpha: float) -> list[Note]:
 
 def _side_notes(fit: JumpFit) -> list[Note]:
     """Return the notes on each side's window, less those that say nothing of the jump."""
+    if not (fit.part.flags or fit.estimate.flags):
+        return []
     notes = []
     for name, side in zip(SIDES, fit.parts[::-1], strict=True):
         flags = dict(side.flags)

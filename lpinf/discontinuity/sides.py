@@ -29,6 +29,7 @@ class CutSample(Sample):
     first_right: int = 0
     # As in rdrobust, so that a lattice is still one after a file has cut it to a dozen digits.
     equally_near = 2.0**-26
+    keeps_spans = True
 
     @classmethod
     def of(cls, sample: Sample, cutoff: float) -> CutSample:
@@ -44,15 +45,9 @@ class CutSample(Sample):
 
     def cells_within(self, points: Floats, radius: Floats, closed: bool) -> tuple[Ints, Ints]:
         """Return the range of cells near each point that are on its side of the cutoff."""
-
-        def search() -> tuple[Ints, Ints]:
-            is_left, split = points < self.cutoff, self.first_right
-            first, stop = Sample.cells_within(self, points, radius, closed)
-            first = np.where(is_left, np.minimum(first, split), split)
-            return first, np.where(is_left, split, stop)
-
-        # A call asks for the same few windows again and again.
-        return self.derive((points.tobytes(), radius.tobytes(), closed), search)
+        is_left, split = points < self.cutoff, self.first_right
+        first, stop = super().cells_within(points, radius, closed)
+        return np.where(is_left, np.minimum(first, split), split), np.where(is_left, split, stop)
 
     def is_smooth(self, first: Ints, last: Ints) -> Mask:
         """Tell which ranges of cells keep to one side."""

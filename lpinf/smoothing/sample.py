@@ -66,6 +66,8 @@ class Sample:
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
     # Beyond rounding, two neighbours are equally near if their distances differ by this share.
     equally_near: ClassVar[float] = 0.0
+    # Whether the same few windows are asked for again and again, and so are worth keeping.
+    keeps_spans: ClassVar[bool] = False
 
     @classmethod
     def from_sorted(

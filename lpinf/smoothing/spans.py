@@ -5,8 +5,6 @@ Points, bandwidths and results all have the shape (n_points,).
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
@@ -14,24 +12,19 @@ from lpinf.smoothing.kernels import Kernel, includes_edge, reach
 from lpinf.smoothing.sample import Sample
 
 
-@dataclass(frozen=True)
 class Span:
-    """The half-open ranges of rows, and of cells, that have positive weight; all (n_points,)."""
+    """The half-open ranges of rows, and of cells, that have positive weight; all (n_points,).
 
-    start: Ints
-    stop: Ints
-    first_cell: Ints
-    stop_cell: Ints
+    Attributes
+    ----------
+    size, distinct
+        The numbers of rows, and of distinct values of x.
+    """
 
-    @property
-    def size(self) -> Ints:
-        """The number of rows."""
-        return self.stop - self.start
-
-    @property
-    def distinct(self) -> Ints:
-        """The number of distinct values of x."""
-        return self.stop_cell - self.first_cell
+    def __init__(self, start: Ints, stop: Ints, first_cell: Ints, stop_cell: Ints) -> None:
+        self.start, self.stop, self.first_cell, self.stop_cell = start, stop, first_cell, stop_cell
+        self.size: Ints = stop - start
+        self.distinct: Ints = stop_cell - first_cell
 
     def __getitem__(self, index: Ints | Mask) -> Span:
         return Span(
@@ -41,8 +34,15 @@ class Span:
 
 def find_span(sample: Sample, kernel: Kernel, points: Floats, h: Floats) -> Span:
     """Return the window of each point at its bandwidth."""
-    first, stop = sample.cells_within(points, h * kernel.support, includes_edge(kernel))
-    return Span(sample.starts[first], sample.starts[stop], first, stop)
+
+    def search() -> Span:
+        first, stop = sample.cells_within(points, h * kernel.support, includes_edge(kernel))
+        return Span(sample.starts[first], sample.starts[stop], first, stop)
+
+    if not sample.keeps_spans:
+        return search()
+    key = Span, kernel.support, includes_edge(kernel), points.tobytes(), h.tobytes()
+    return sample.derive(key, search)
 
 
 def kth_distance(x: Floats, points: Floats, k: int) -> Floats:
