@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -17,7 +18,7 @@ from lpinf.coverage.expansion import Bias
 from lpinf.coverage.splines import SHARES, even_places
 
 # Beyond the farther end of the data a wider window still weighs the rows more evenly.
-_WIDEST = 1.5
+WIDEST = 1.5
 # The minimum is flat, so the widths are mixed in proportion to (least loss / loss)^this.
 _SHARPNESS = 40
 
@@ -61,13 +62,25 @@ def width_shares(bias: Bias, bias_weight: float, steps: int = 1) -> Floats:
     return shares
 
 
-def _best_log_h(problem: BandwidthProblem) -> Floats:
-    """Return, at each point, the log of the h that minimises V + weight B^2."""
-    count = int(np.clip(round(2.6 * np.log(problem.nobs / 10)), 10, 30))
-    narrowest, steps = problem.narrowest, 6
-    h = np.geomspace(narrowest, np.maximum(_WIDEST * problem.cap, narrowest), count)
-    weight = tuning.BIAS_WEIGHT_FOR_DERIVATIVES if problem.deriv else tuning.BIAS_WEIGHT_FOR_LEVELS
-    shares = width_shares(problem.bias(h), weight, steps)
+def best_log_h(
+    bias: Callable[[Floats], Bias],
+    narrowest: Floats,
+    widest: Floats | float,
+    nobs: int,
+    bias_weight: float,
+) -> Floats:
+    """Return, for each estimate, the log of the h that minimises the loss of `width_shares`.
+
+    Parameters
+    ----------
+    bias
+        Gives the `Bias` at bandwidths of shape (n_widths, n_estimates).
+    narrowest, widest : (n_estimates,)
+        The ends of the search.
+    """
+    count, steps = int(np.clip(round(2.6 * np.log(nobs / 10)), 10, 30)), 6
+    h = np.geomspace(narrowest, np.maximum(widest, narrowest), count)
+    shares = width_shares(bias(h), bias_weight, steps)
     log_h: Floats = np.log(narrowest) + np.sum(shares * np.log(_refined(h / narrowest, steps)), 0)
     return log_h
 
@@ -115,7 +128,11 @@ class Adaptive:
         sites = even_places(quantiles, int(np.ceil(1.5 / width)) + 1)
         sites[[0, -1]] = quantiles[[0, -1]]
         places = np.linspace(0, 1, len(sites))
-        log_h = _best_log_h(problem.at(np.clip(origin + extent * sites, x[0], x[-1])))
+        there = problem.at(np.clip(origin + extent * sites, x[0], x[-1]))
+        weight = (
+            tuning.BIAS_WEIGHT_FOR_DERIVATIVES if there.deriv else tuning.BIAS_WEIGHT_FOR_LEVELS
+        )
+        log_h = best_log_h(there.bias, there.narrowest, WIDEST * there.cap, len(x), weight)
 
         inside, (sites, distinct) = (
             np.clip(points, x[0], x[-1]),

@@ -114,6 +114,17 @@ class Bias:
         """The expected square, in which a bias that is poorly known does not count as zero."""
         return self.mean**2 + self.variance
 
+    def minus(self, other: Bias) -> Bias:
+        """Return the bias of the difference from an independent estimate."""
+        sd = np.hypot(self.sd_of_estimate, other.sd_of_estimate)
+        a, b = (one.sd_of_estimate / np.where(sd > 0, sd, 1) for one in (self, other))
+        return Bias(
+            a * self.mean - b * other.mean,
+            a**2 * self.variance + b**2 * other.variance,
+            sd,
+            a**3 * self.skewness - b**3 * other.skewness,
+        )
+
     def beside_normal(self, variance: Floats) -> Bias:
         """Return the same bias, when an independent normal error joins the estimate's."""
         sd = np.sqrt(self.sd_of_estimate**2 + variance)

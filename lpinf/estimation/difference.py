@@ -89,20 +89,22 @@ class Difference(LinearEstimate):
         dof = self.dof() if self.shares_units else _welch_dof(*first, *second)
         return (first[0] + second[0]) * self._variance_ratio, dof
 
-    def _loadings(self) -> tuple[Floats, Floats, Floats]:
-        """Return a, b and s, where the error is s (a Z_1 + b Z_2) for standardised errors Z."""
-        first, second = (
-            group.bias().sd_of_estimate * (not group.is_exact)
-            for group in (self.first, self.second)
-        )
+    def _biases(self) -> list[Bias]:
+        """Return the groups' biases. An exact estimate has no noise."""
+        both = [(group.bias(), not group.is_exact) for group in (self.first, self.second)]
+        return [replace(one, sd_of_estimate=one.sd_of_estimate * noisy) for one, noisy in both]
+
+    def _loadings(self) -> tuple[Floats, Floats]:
+        """Return a and b, where the standardised error is a Z_1 + b Z_2 in those of the groups."""
+        first, second = (bias.sd_of_estimate for bias in self._biases())
         sd = np.hypot(first, second)
         divisor = np.where(sd > 0, sd, 1)
-        return first / divisor, -second / divisor, sd
+        return first / divisor, -second / divisor
 
     def studentization(self) -> Studentization:
         """Return each term as a sum over the groups, with the power of its loading that it has."""
         first, second = self.first.studentization(), self.second.studentization()
-        a, b, _ = self._loadings()
+        a, b = self._loadings()
         trace = a**2 * first.trace + b**2 * second.trace
         return Studentization(
             trace=trace,
@@ -115,14 +117,10 @@ class Difference(LinearEstimate):
 
     def bias(self) -> Bias:
         """Return the difference of the biases, whose posteriors are independent."""
-        first, second = self.first.bias(), self.second.bias()
-        (a, b, sd), ratio = self._loadings(), self._variance_ratio
-        return Bias(
-            (a * first.mean + b * second.mean) / np.sqrt(ratio),
-            (a**2 * first.variance + b**2 * second.variance) / ratio,
-            sd * np.sqrt(ratio),
-            a**3 * first.skewness + b**3 * second.skewness,
-        )
+        first, second = self._biases()
+        bias, root = first.minus(second), np.sqrt(self._variance_ratio)
+        sd = bias.sd_of_estimate * root
+        return Bias(bias.mean / root, bias.variance / root**2, sd, bias.skewness)
 
     def bias_covariance(self) -> Floats:
         """Return the posterior covariance matrix of the biases."""

@@ -11,18 +11,18 @@ from lpinf.report.formatting import name_points, rough_labels
 from lpinf.report.notes import Note
 
 _MARKS = {"ok": "", "uncertain": "?", "biased": "!"}
-_REASONS = {
+REASONS = {
     "possible bias": "a bias cannot be ruled out",
     "skewness": "the errors are too skewed for so few rows",
     "window": "few rows or clusters decide the standard error",
 }
-_CALIBRATED = (
+CALIBRATED = (
     "Intervals and p-values add the allowance for bias to the standard error, in squares, and "
     "allow for skewed errors."
 )
 
 
-def _advice(fit: Fit, reasons: set[str]) -> str:
+def advice(fit: Fit, reasons: set[str]) -> str:
     """Return the change of arguments that removes these doubts, if there is one."""
     settings, safe = fit.about.settings, fit.about.safe_selector
     if settings.interval == "calibrated":
@@ -42,7 +42,7 @@ def verdict_notes(fit: Fit, diagnosis: Diagnosis) -> tuple[list[str], list[Note]
     exists = ~np.isnan(fit.intervals.se)
     reason = np.where(exists, diagnosis.reason, "")
     marks = np.array([_MARKS[word] for word in np.where(exists, diagnosis.verdict, "ok")])
-    notes = [Note("CALIBRATED", _CALIBRATED)] if fit.about.settings.interval == "calibrated" else []
+    notes = [Note("CALIBRATED", CALIBRATED)] if fit.about.settings.interval == "calibrated" else []
 
     value = fit.intervals.value
     impossible = (value < fit.estimate.bounds[0]) | (value > fit.estimate.bounds[1])
@@ -83,16 +83,16 @@ def verdict_notes(fit: Fit, diagnosis: Diagnosis) -> tuple[list[str], list[Note]
     biased = reason == "bias"
     lowest = diagnosis.predicted[biased].min(initial=1)
     text = f"Biased at {{where}}: predicted coverage is as low as {lowest:.0%}."
-    add("bias", biased, text + _advice(fit, {"bias"}))
+    add("bias", biased, text + advice(fit, {"bias"}))
 
-    unsure = np.isin(reason, list(_REASONS))
-    why = ", or ".join(text for word, text in _REASONS.items() if word in reason)
-    advice = _advice(fit, set(reason[unsure]))
+    unsure = np.isin(reason, list(REASONS))
+    why = ", or ".join(text for word, text in REASONS.items() if word in reason)
+    cure = advice(fit, set(reason[unsure]))
     if unsure.sum() > 1 and np.sum(marks == "?") > exists.sum() / 2:
         marks[unsure] = ""
         share = f"{unsure.sum():,} of the {len(points):,}"
-        text = f"{share} intervals may be somewhat short: {why}.{advice}"
+        text = f"{share} intervals may be somewhat short: {why}.{cure}"
         notes.append(Note("uncertain", text))
     else:
-        add("uncertain", unsure, f"Coverage is uncertain at {{where}}: {why}.{advice}")
+        add("uncertain", unsure, f"Coverage is uncertain at {{where}}: {why}.{cure}")
     return marks.tolist(), notes

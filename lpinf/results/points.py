@@ -13,7 +13,6 @@ from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.inference.joint import JointTest, band_limits, sup_t_test
-from lpinf.inference.verdicts import is_boundary
 from lpinf.plots.canvas import Canvas
 from lpinf.plots.diagnostics import draw_coverage
 from lpinf.plots.fits import draw_fit
@@ -23,6 +22,7 @@ from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Layout, for_notebook
 from lpinf.report.notes import Note
 from lpinf.report.tables import Rename
+from lpinf.results.coverage_table import coverage_table
 from lpinf.results.tidy import TidyResults
 
 if TYPE_CHECKING:
@@ -278,30 +278,8 @@ class PointResults(TidyResults):
             ``bias_allowance``, ``skewness``
                 For a calibrated interval, as in `to_frame`.
         """
-        tau, alpha = _checks.fraction("tau", tau), self._alpha(None)
-        estimate, parts, diagnosis = self._fit.estimate, self._fit.parts, self._fit.diagnose(alpha)
-        zeta = np.min([part.error_model.bias_exponent(is_boundary(part)) for part in parts], axis=0)
-        error = diagnosis.predicted - (1 - alpha)
-        return pd.DataFrame(
-            {
-                "predicted_coverage": diagnosis.predicted,
-                "verdict": diagnosis.verdict,
-                "coverage_error": error,
-                "studentization": diagnosis.parts.studentization,
-                "bias": diagnosis.parts.bias,
-                "interaction": diagnosis.parts.interaction,
-                "bias_ratio": diagnosis.bias_ratio,
-                "n_eff": estimate.studentization().n_eff,
-                "dof": estimate.dof(),
-                "boundary": np.any([is_boundary(part) for part in parts], axis=0),
-                "zeta": zeta,
-                "rate": zeta / (zeta + 1),
-                "loss": error * (tau - (error < 0)),
-                "reason": diagnosis.reason,
-                **self._fit.intervals.columns(),
-            },
-            self._index,
-        )
+        table = coverage_table(self._fit, self._fit.parts, self._alpha(None), tau)
+        return table.set_axis(self._index)
 
     def _specification(self) -> dict[str, str]:
         deriv = self._about.settings.smoother.deriv
