@@ -1,4 +1,4 @@
-"""The pilot's two priors. Each is a mixture of Gaussian processes on the spline coefficients."""
+"""The pilot's priors. Each is a mixture of Gaussian processes on the spline coefficients."""
 
 from __future__ import annotations
 
@@ -51,6 +51,15 @@ def _flexible(places: Floats) -> Iterator[tuple[float, Floats]]:
             yield 0.0, _matern_5_2(distance / scale) * np.exp(tilt * (places[:, None] + places))
 
 
+def _above_cutoff(places: Floats) -> Iterator[tuple[float, Floats]]:
+    """Yield the flexible correlations, but for those that are livelier away from the cutoff."""
+    return (one for one in _flexible(places) if one[1][0, 0] >= one[1][-1, -1])
+
+
+def _below_cutoff(places: Floats) -> Iterator[tuple[float, Floats]]:
+    return ((weight, one[::-1, ::-1]) for weight, one in _above_cutoff(places))
+
+
 def _squared_exponential(r: Floats) -> Floats:
     return np.exp(-0.5 * r**2)
 
@@ -63,10 +72,16 @@ def _matern_5_2(r: Floats) -> Floats:
     return (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)
 
 
-def choose_prior(cautious: bool) -> Prior:
-    """Return the cautious prior, which always allows for a narrow feature, or the flexible one."""
+def choose_prior(cautious: bool, cut_end: int = 0) -> Prior:
+    """Return the cautious prior, which always allows for a narrow feature, or a flexible one.
+
+    A sample with a `cut_end`, as `Sample` defines it, has a flexible prior of its own.
+    """
     if cautious:
         return Prior(_cautious, tuning.LEAST_AMPLITUDE, is_robust=False)
+    if cut_end:
+        correlations = _above_cutoff if cut_end < 0 else _below_cutoff
+        return Prior(correlations, tuning.FLEXIBLE_AMPLITUDE, is_robust=True)
     return Prior(_flexible, tuning.FLEXIBLE_AMPLITUDE, is_robust=True)
 
 

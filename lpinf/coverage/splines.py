@@ -98,11 +98,12 @@ class SplineBasis:
         intervals = int(np.clip(round(40 * (sample.n / 500) ** 0.2), 40, 128))
         origin = float(sample.x[sample.n // 2])
         quantiles = spread_quantiles(sample) if caps_heaps else sample.quantile(SHARES)
-        inner = even_places((quantiles - origin) / sample.range, intervals + 1)
+        low, high = quantiles[[0, -1]] = sample.domain
+        inner = even_places((quantiles - origin) / (high - low), intervals + 1)
         gaps = np.maximum(np.diff(inner), 1e-13)
         gaps = np.concatenate([np.full(degree, gaps[0]), gaps, np.full(degree, gaps[-1])])
         knots = np.concatenate([[0], np.cumsum(gaps)])
-        return cls(origin, sample.range, knots + (inner[0] - knots[degree]), degree)
+        return cls(origin, high - low, knots + (inner[0] - knots[degree]), degree)
 
     @property
     def size(self) -> int:

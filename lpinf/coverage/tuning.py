@@ -42,6 +42,8 @@ OUTLIER_SD, OUTLIER_MULTIPLE, OUTLIER_RANK = 4.0, 1.5, 6
 # adaptive minimises variance + weight x squared bias. A weight above 1 costs the estimate little,
 # and lets the standard error itself cover more of the features that the pilot cannot see.
 BIAS_WEIGHT_FOR_LEVELS, BIAS_WEIGHT_FOR_DERIVATIVES = 2.0, 1.4
+# A study reports one jump, and gains nothing from coverage that is right on average over others.
+BIAS_WEIGHT_FOR_JUMPS, BIAS_WEIGHT_FOR_KINKS = 8.0, 8.0
 # The pilot flattens the curve, so the square of the bias's posterior mean counts this many times.
 MEAN_BIAS_WEIGHT = 4.0
 # log h is smoothed over this share of the range, at 1,000 rows. It shrinks as n^(-1/5).

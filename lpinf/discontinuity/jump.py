@@ -26,9 +26,14 @@ class BothSides(Curve):
     # No one polynomial is fitted to both sides, so none can be exact.
     exact_degree = None
 
-    def limits(self, widths: Bandwidths, deriv: int) -> Floats:
-        """Return each side's conventional estimate of a derivative at the cutoff."""
-        return self.values(self.sample.points, widths, "us", deriv)
+    def limits(self, widths: Bandwidths, deriv: int, centering: str = "us") -> Floats:
+        """Return each side's estimate of a derivative at the cutoff."""
+        return self.values(self.sample.points, widths, centering, deriv)
+
+    def jump(self, widths: Bandwidths, centering: str) -> float:
+        """Return the estimate alone."""
+        left, right = self.limits(widths, self.settings.smoother.deriv, centering)
+        return float(right - left)
 
 
 def _one_side(both: PointEstimate, side: int, curve: Curve) -> PointEstimate:

@@ -19,6 +19,7 @@ from lpinf.bandwidth.selectors import Bandwidths, Fixed
 from lpinf.bandwidth.settings import Selection
 from lpinf.bandwidth.stage import Stage
 from lpinf.discontinuity.covariates import NO_VARIATION, Variables
+from lpinf.discontinuity.jump_adaptive import adaptive_h
 from lpinf.discontinuity.sides import CutSample, JumpSettings
 from lpinf.smoothing.spans import find_span
 
@@ -30,7 +31,8 @@ _CHAINS = {
     "comb1": ["rd", "sum"],
     "comb2": ["rd", "sum", "two"],
 }
-JUMP_SELECTORS = [criterion + kind for criterion in ("mse", "cer") for kind in _CHAINS]
+PLUG_INS = [criterion + kind for criterion in ("mse", "cer") for kind in _CHAINS]
+JUMP_SELECTORS = [*PLUG_INS, "adaptive"]
 # With fewer rows than this, nothing is selected: both bandwidths are the larger reach.
 FEWEST_ROWS = 20
 # A distance times this takes in the value at that distance, under a kernel that ends at 0.
@@ -203,6 +205,9 @@ class JumpSelector:
         sample, p = self.sample, self.settings.smoother.p
         if sample.n < FEWEST_ROWS:
             return np.full(2, sample.reach.max()), np.full(2, sample.reach.max())
+        if name == "adaptive":
+            h = np.full(2, adaptive_h(self.variables, self.settings))
+            return h, h
         chains = np.sort([self._chain(kind) for kind in _CHAINS[name[3:]]], axis=0)
         h, b = chains[(len(chains) - 1) // 2]
         if name.startswith("cer"):

@@ -41,7 +41,7 @@ def describe(data: Dataset, settings: JumpSettings, remarks: list[str]) -> Descr
         datasets=(data,),
         settings=settings,
         remarks=remarks,
-        safe_selector="cerrd",
+        safe_selector="adaptive",
     )
 
 
@@ -107,7 +107,8 @@ def fit_jump(data: Dataset, settings: JumpSettings, remarks: list[str]) -> JumpF
     else:
         treatment = outcome.with_response(t)
         ratio = Ratio(scaled, treatment, estimate_jump(treatment, settings, widths))
-        design.check_first_stage(ratio.first_stage["us"], t, adjustment)
+        for centering in {"us", ratio.base("rbc")}:
+            design.check_first_stage(ratio.first_stage[centering], t, adjustment)
         estimates = ratio.estimates
     about = describe(data, settings, remarks)
     return JumpFit(

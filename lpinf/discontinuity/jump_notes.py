@@ -13,9 +13,10 @@ from lpinf.discontinuity.confidence_set import AndersonRubinSet
 from lpinf.discontinuity.cutoff_design import CutoffDesign
 from lpinf.discontinuity.fuzzy import WEAK_F
 from lpinf.discontinuity.jump_bandwidths import FEWEST_ROWS, has_mass_points
-from lpinf.discontinuity.jump_fit import JumpFit
+from lpinf.discontinuity.jump_fit import JumpFit, jumps_of
+from lpinf.discontinuity.jump_verdicts import jump_verdict_notes
 from lpinf.discontinuity.sides import SIDES
-from lpinf.report.description import Description
+from lpinf.report.description import Description, Fit
 from lpinf.report.fit_notes import copy_notes, hac_notes, serial_notes, singleton_notes
 from lpinf.report.notes import (
     ArgumentWarning,
@@ -53,7 +54,7 @@ def design_notes(about: Description, design: CutoffDesign, widths: Bandwidths) -
         text = (
             f"Mass points: {x} has {left:,} distinct values on the left and {right:,} on the right"
         )
-        if settings.adjust_mass_points:
+        if settings.adjust_mass_points or widths.name == "adaptive":
             notes.append(Note("REPEATED", f"{text}, and the selector allows for that."))
         else:
             notes.append(Note("REPEATED", f"{text}. Try masspoints='adjust'.", MassPointsWarning))
@@ -133,9 +134,7 @@ def _dof_notes(fit: JumpFit) -> list[Note]:
 def anderson_rubin(fit: JumpFit, alpha: float) -> AndersonRubinSet:
     """Return the confidence set of a fuzzy design, under the fit's centering and distribution."""
     assert fit.ratio is not None
-    return AndersonRubinSet(
-        fit.ratio.anderson_rubin(fit.centering, alpha, fit.intervals.dof), alpha
-    )
+    return AndersonRubinSet(fit.ratio.anderson_rubin(fit.centering, alpha, fit.rule), alpha)
 
 
 def _weak_notes(fit: JumpFit, alpha: float) -> list[Note]:
@@ -184,6 +183,14 @@ def jump_notes(fits: Sequence[JumpFit], alpha: float) -> list[Note]:
     """Return all the notes of one discontinuity, or of several groups' with one for each cause."""
 
     def of_one(fit: JumpFit) -> list[Note]:
-        return jump_warnings(fit, alpha) + _dof_notes(fit) + _cluster_notes(fit) + serial_notes(fit)
+        notes = jump_warnings(fit, alpha) + _dof_notes(fit) + _cluster_notes(fit)
+        return notes + serial_notes(fit) + jump_verdict_notes(fit, alpha)
 
     return merge_notes((str(fit.about.label), of_one(fit)) for fit in fits)
+
+
+def result_notes(fit: Fit, alpha: float) -> list[Note]:
+    """Return the notes of one discontinuity, or of two and of their difference."""
+    own = jump_verdict_notes(fit, alpha) if fit.groups else []
+    labelled = [replace(note, text=f"({fit.about.label}) {note.text}") for note in own]
+    return jump_notes(jumps_of(fit), alpha) + labelled

@@ -53,6 +53,7 @@ class JumpOptions:
     level: float = 95
     scalepar: float = 1
     use_t: bool | None = None
+    interval: str | None = None
 
     def _cutoff(self, axis: Axis) -> float:
         if type(self.c) in (int, float) and not axis.is_time:
@@ -80,6 +81,8 @@ class JumpOptions:
             raise ValueError("scalepar must not be 0, since it multiplies the estimate.")
         masspoints = _checks.choice("masspoints", self.masspoints, ("adjust", "check", "off"))
         bwselect = _checks.choice("bwselect", self.bwselect, JUMP_SELECTORS)
+        # A selector for curves supplies the defaults of use_t and interval.
+        like = SELECTORS["adaptive" if bwselect == "adaptive" else "mse-dpi"]
         shared, remarks = FitOptions(
             h=self.h,
             b=self.b if self.rho is None else None,
@@ -91,11 +94,16 @@ class JumpOptions:
             level=self.level,
             masspoints="off" if masspoints == "off" else "check",
             use_t=self.use_t,
-        ).settings(smoother, "rbc", data, SELECTORS["mse-dpi"], 2)
+            interval=self.interval,
+        ).settings(smoother, "rbc", data, like, 2)
         if self.rho is not None and self.b is not None:
             remarks.append("b was ignored, because rho was given.")
         if self.h is not None and bwselect != "mserd":
             remarks.append("bwselect was ignored, because h was given.")
+        elif bwselect == "adaptive" and self.scaleregul != 1:
+            remarks.append("scaleregul was ignored, because adaptive has no such term.")
+        # The values that y can take do not bound a jump as they bound a curve.
+        shared = replace(shared, bounds=(-np.inf, np.inf))
         settings = JumpSettings(
             **vars(replace(shared, covariance=as_in_rdrobust(shared.covariance))),
             cutoff=self._cutoff(data.axis),

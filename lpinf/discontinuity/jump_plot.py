@@ -45,16 +45,24 @@ def _binned_means(sample: CutSample, rows: slice, width: float, reach: float) ->
     return means
 
 
+def _drawn_centering(fit: JumpFit) -> str:
+    """Return "us", unless the window may be too wide for it and "rbc" is a fit of degree p + 1."""
+    settings, widths = fit.design.settings, fit.widths
+    is_one_fit = np.array_equal(widths.h, widths.b) and not settings.smoother.extra_degrees
+    return fit.centering if is_one_fit and settings.interval == "calibrated" else "us"
+
+
 def _caption(fit: JumpFit, alpha: float) -> str:
-    """Return the conventional estimate and the fit's interval, in words."""
+    """Return the estimate that is drawn and the fit's interval, in words."""
     settings = fit.design.settings
     if fit.ratio is not None and fit.ratio.first_stage_f < WEAK_F:
         return f"Weak first stage; {anderson_rubin(fit, alpha)}"
     word = change_name(settings.smoother.deriv) if fit.ratio is None else "effect"
     word = ("scaled " * (settings.scalepar != 1) + word).capitalize()
-    numbers = np.append(fit.estimates["us"].value, fit.intervals.limits(alpha / 2))
+    numbers = np.append(fit.estimates[_drawn_centering(fit)].value, fit.intervals.limits(alpha / 2))
     value, low, high = format_numbers(numbers, np.repeat(fit.intervals.se, 3), digits=3)
     kind = "robust" if fit.centering == "rbc" else "conventional"
+    kind = "calibrated" if settings.interval == "calibrated" else kind
     return f"{word} {value}; {kind} {100 * (1 - alpha):g}% interval {low} to {high}"
 
 
@@ -87,6 +95,7 @@ def draw_jump(
     """Draw one result, in a style of its own. The arguments are `DiscontinuityResults.plot`'s."""
     sample, settings, widths, turn = fit.outcome, fit.design.settings, fit.widths, canvas.turn
     smoother, axes, c = settings.smoother, canvas.axes, sample.cutoff
+    smoother = replace(smoother, p=smoother.degree(_drawn_centering(fit)))
     label = fit.about.label if label is None else label
     name = as_text(
         f"Local fit of degree {smoother.p}" + f" ({turn + 1})" * (turn > 0)

@@ -9,7 +9,7 @@ import pandas as pd
 from lpinf import _checks
 from lpinf.bandwidth.selectors import Bandwidths, wants_all
 from lpinf.discontinuity.cutoff_design import CutoffDesign
-from lpinf.discontinuity.jump_bandwidths import JUMP_SELECTORS
+from lpinf.discontinuity.jump_bandwidths import JUMP_SELECTORS, PLUG_INS
 from lpinf.discontinuity.jump_notes import design_notes
 from lpinf.discontinuity.jump_tables import design_facts, window_columns, windows_grid
 from lpinf.report import layout, tables
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 
 
 def selector_names(bwselect: str) -> list[str]:
-    """Return the one selector that is named, or all ten."""
+    """Return the one selector that is named, or all ten of rdrobust."""
     if wants_all(bwselect):
-        return JUMP_SELECTORS
+        return PLUG_INS
     return [_checks.choice("bwselect", bwselect, JUMP_SELECTORS)]
 
 

@@ -13,14 +13,16 @@ from lpinf.covariance.choice import name_of
 from lpinf.discontinuity import jump_tables
 from lpinf.discontinuity.confidence_set import AndersonRubinSet
 from lpinf.discontinuity.jump_fit import JumpFit, jumps_of
-from lpinf.discontinuity.jump_notes import anderson_rubin, jump_notes
+from lpinf.discontinuity.jump_notes import anderson_rubin, result_notes
 from lpinf.discontinuity.jump_plot import draw_jump
 from lpinf.discontinuity.jump_report import DiscontinuityBandwidths, selector_names
+from lpinf.discontinuity.jump_verdicts import sides_of
 from lpinf.plots.canvas import Canvas
 from lpinf.report import tables
 from lpinf.report.description import Fit
 from lpinf.report.layout import for_notebook
 from lpinf.report.notes import Note
+from lpinf.results.coverage_table import coverage_table
 from lpinf.results.tidy import TidyResults
 
 if TYPE_CHECKING:
@@ -100,7 +102,10 @@ class JumpResults(TidyResults):
         return pd.DataFrame([self.bse**2], self.params.index)
 
     def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
-        """Return one row: each side's h, b and rows within h; the estimates; and `conf_int`."""
+        """Return one row: each side's h, b and rows within h; the estimates; and `conf_int`.
+
+        A calibrated interval adds its ``bias_allowance`` and ``skewness``, as for a curve.
+        """
         windows, *others = (jump_tables.window_columns(j.design, j.widths) for j in self._jumps)
         for other in others:
             windows = {k: v + other[k] if k[0] == "n" else np.nan for k, v in windows.items()}
@@ -108,7 +113,22 @@ class JumpResults(TidyResults):
         low, high = self._fit.intervals.limits(self._alpha(alpha) / 2).T
         estimates = {"tau_us": us.value, "tau_bc": rbc.value}
         errors = {"se_us": np.sqrt(us.variance), "se_rb": np.sqrt(rbc.variance)}
-        return pd.DataFrame(windows | estimates | errors | {"ci_lower": low, "ci_upper": high})
+        interval = {"ci_lower": low, "ci_upper": high} | self._fit.intervals.columns()
+        return pd.DataFrame(windows | estimates | errors | interval)
+
+    def coverage_error(self, tau: float = 0.5) -> pd.DataFrame:
+        """Estimate how often `conf_int` covers the truth, under any selector.
+
+        It returns one row, with the ``predicted_coverage``, the ``verdict`` and the other columns
+        of a curve's ``coverage_error``. In a fuzzy design it takes the first stage to be strong.
+
+        Parameters
+        ----------
+        tau : float
+            The weight of over-coverage in ``loss``; under-coverage has weight 1 - tau.
+        """
+        table = coverage_table(self._fit, sides_of(self._fit), self._alpha(None), tau)
+        return table.set_axis(self.params.index)
 
     def summary(
         self,
@@ -127,7 +147,7 @@ class JumpResults(TidyResults):
 
     def _notes(self) -> list[Note]:
         """Return all that the summary says under its table."""
-        return jump_notes(self._jumps, self._alpha(None))
+        return result_notes(self._fit, self._alpha(None))
 
     def _repr_html_(self) -> str:
         return for_notebook(jump_tables.fit_layout(self._fit, self._alpha(None)))
@@ -167,6 +187,7 @@ class DiscontinuityResults(JumpResults):
 
         It holds each effect for which the sharp interval of outcome - effect * treatment, at the
         same bandwidths, holds 0. It is unbounded when the first stage is not significant.
+        A calibrated set allows for the bias in both columns, but not for skewness.
 
         Parameters
         ----------

@@ -11,12 +11,13 @@ from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.covariance.choice import name_of
 from lpinf.discontinuity.cutoff_design import CutoffDesign, change_name
 from lpinf.discontinuity.jump_fit import JumpFit, jumps_of, quantity
-from lpinf.discontinuity.jump_notes import jump_notes
+from lpinf.discontinuity.jump_notes import jump_notes, result_notes
 from lpinf.discontinuity.sides import SIDES
 from lpinf.report import tables
 from lpinf.report.description import Description, Facts, Fit
 from lpinf.report.formatting import format_numbers, point_labels
 from lpinf.report.layout import Grid, Layout
+from lpinf.report.verdict_notes import CALIBRATED
 from lpinf.smoothing.centering import CENTERINGS
 from lpinf.smoothing.spans import find_span
 
@@ -55,7 +56,9 @@ def _facts(fits: Sequence[JumpFit], n_dropped: int, alpha: float) -> Facts:
     about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits))
     level = f"{100 * (1 - alpha):g}%, " + ("Student's t" if about.settings.use_t else "normal")
     facts = design_facts(about, fits[0].design, n_dropped)
-    return [*facts, ("Bandwidth selector", fits[0].widths.name), ("Level", level)]
+    facts.append(("Bandwidth selector", fits[0].widths.name))
+    facts += [("Interval", "calibrated")] * (about.settings.interval == "calibrated")
+    return [*facts, ("Level", level)]
 
 
 def windows_grid(header: str, labels: Sequence[str], windows: Sequence[dict[str, float]]) -> Grid:
@@ -106,13 +109,21 @@ def _estimates_grid(caption: str, fit: Fit, alpha: float) -> Grid:
         rows["Bias-corrected"] = replace(us, value=rbc.value)
     rows["Robust bias-corrected"] = rbc
     grids = [tables.coefficients_grid("", {0: name}, one, alpha) for name, one in rows.items()]
-    return Grid(grids[0].headers, [grid.rows[0] for grid in grids], caption)
+    headers, cells = list(grids[0].headers), [list(grid.rows[0]) for grid in grids]
+    if fit.about.settings.interval == "calibrated":
+        headers.insert(3, "Allowance")
+        for row, one in zip(cells, rows.values(), strict=True):
+            row[3:3] = format_numbers(one.columns()["bias_allowance"], digits=3)
+    return Grid(headers, cells, caption)
 
 
-def _centre_line(grid: Grid, centering: str) -> str:
+def _centre_line(grid: Grid, fit: Fit) -> str:
     """Say which row of an `_estimates_grid` the result's attributes give."""
     us, rbc = grid.rows[0][1], grid.rows[-1][1]
-    if centering == "us":
+    if fit.about.settings.interval == "calibrated":
+        row = "conventional" if fit.centering == "us" else "robust"
+        return f"params and conf_int() give the {row} row. {CALIBRATED}"
+    if fit.centering == "us":
         return (
             "params and conf_int() give the conventional row. Its interval is centred on the "
             f"conventional estimate, {us}, and makes no allowance for bias."
@@ -147,12 +158,13 @@ def groups_layout(fits: Sequence[JumpFit], n_dropped: int, alpha: float) -> Layo
 def fit_layout(fit: Fit, alpha: float) -> Layout:
     """Return a summary's content for one discontinuity, or for the difference of two."""
     about, jumps = fit.about, jumps_of(fit)
+    notes = [note.text for note in result_notes(fit, alpha)]
     if fit.groups:
         layout = groups_layout(jumps, about.n_dropped, alpha)
         grid = _estimates_grid(f"Difference: {about.label}", fit, alpha)
-        lines = [_centre_line(grid, fit.centering), *layout.notes]
+        lines = [_centre_line(grid, fit), *notes]
         return replace(layout, grids=[*layout.grids, grid], notes=lines)
     grids = [_sides_grid(jumps[0]), *_jump_grids(jumps[0], alpha)]
-    lines = [_centre_line(grids[1], fit.centering), *(n.text for n in jump_notes(jumps, alpha))]
+    lines = [_centre_line(grids[1], fit), *notes]
     title = ": ".join(filter(None, [about.title, about.label]))
     return Layout(title, _facts(jumps, about.n_dropped, alpha), grids, lines)

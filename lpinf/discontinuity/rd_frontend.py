@@ -13,12 +13,12 @@ from lpinf.data.terms import caller_namespace
 from lpinf.discontinuity.cutoff_design import CutoffDesign
 from lpinf.discontinuity.jump_fit import describe, fit_jump, jumps_of
 from lpinf.discontinuity.jump_groups import GroupedDiscontinuities
-from lpinf.discontinuity.jump_notes import jump_notes, jump_warnings
+from lpinf.discontinuity.jump_notes import jump_warnings
 from lpinf.discontinuity.jump_options import JumpOptions, jump_smoother
 from lpinf.discontinuity.jump_report import DiscontinuityBandwidths, selector_names
 from lpinf.discontinuity.jump_results import DiscontinuityResults
 from lpinf.models.fitting import check_executor, fit_each_group, left_out_notes
-from lpinf.report.notes import warn
+from lpinf.report.notes import merge_notes, warn
 from lpinf.smoothing.kernels import Kernel
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ class _Keywords(TypedDict, total=False):
     stdvars: bool
     absorb: Any
     use_t: bool | None
+    interval: str | None
     missing: str
     per: str
     executor: Executor | None
@@ -108,6 +109,7 @@ def rdrobust(
     stdvars: bool = True,
     absorb: Any = None,
     use_t: bool | None = None,
+    interval: str | None = None,
     missing: str = "drop",
     per: str = "day",
     by: Any = None,
@@ -146,7 +148,8 @@ def rdrobust(
         ``"msetwo"`` that of each side with its own. ``"msesum"`` is for the sum of the sides.
         ``"msecomb1"`` is the smaller of mserd and msesum, and ``"msecomb2"`` the median of all
         three. ``"cerrd"``, ``"certwo"``, ``"cersum"``, ``"cercomb1"`` and ``"cercomb2"`` shrink
-        their h to the rate that is best for coverage.
+        their h to the rate that is best for coverage. ``"adaptive"`` is not rdrobust's: it takes
+        b = h, chooses h for the bias-corrected estimate, and allows for the bias that remains.
     vce : str or Covariance, optional
         ``"nn"`` (the default), ``"hc0"`` to ``"hc3"``, ``"hac"`` or, with clusters, ``"cr1"`` (the
         default) to ``"cr3"``.
@@ -155,8 +158,8 @@ def rdrobust(
     scaleregul : float
         The weight of the term that keeps bandwidths finite where the bias is near 0.
     sharpbw : bool
-        Whether a fuzzy design takes the bandwidths of the sharp design for its outcome. It always
-        does if the treatment is constant on one side.
+        Whether a fuzzy design takes the bandwidths of the sharp design for its outcome. rdrobust's
+        selectors always do if the treatment is constant on one side.
     all : bool
         Whether the summary also has the corrected estimate with the conventional standard error.
     masspoints : {"adjust", "check", "off"}
@@ -171,7 +174,9 @@ def rdrobust(
     absorb : str, array_like or Series, or a list of them, optional
         Fixed effects, which are covariates of any number of levels.
     use_t : bool, optional
-        Whether to use Student's t. By default, only with two-way clusters.
+        Whether to use Student's t. By default, under adaptive and with two-way clusters.
+    interval : {"plain", "calibrated"}, optional
+        As in `lprobust`. By default, calibrated under adaptive and else plain.
     weights, cluster, nnmatch, level, subset, missing, per, by, executor
         As in `lprobust`.
 
@@ -218,6 +223,7 @@ def rdrobust(
         level=level,
         scalepar=scalepar,
         use_t=use_t,
+        interval=interval,
     )
     rows = RowOptions(weights, cluster, subset, missing, by, absorb, fuzzy)
     dataset = read_formula(formula, data, rows, caller_namespace(1))
@@ -230,7 +236,8 @@ def rdrobust(
         return DiscontinuityResults(whole)
     fits, left_out = fit_each_group(dataset, dataset.groups, fit, executor)
     notes, by = left_out_notes(dataset, left_out), ", ".join(dataset.names.by)
-    warn(notes + jump_notes([jumps_of(one)[0] for one in fits.values()], settings.alpha))
+    jumps = [jumps_of(one)[0] for one in fits.values()]
+    warn(notes + merge_notes((str(j.about.label), jump_warnings(j, settings.alpha)) for j in jumps))
     return GroupedDiscontinuities(
         fits, DiscontinuityResults, by, dataset.n_dropped, left_out, notes
     )
@@ -266,7 +273,7 @@ def rdbwselect(
     """Select the bandwidths of a regression discontinuity or kink.
 
     The arguments are those of `rdrobust`. With `all`, or ``bwselect="all"``, the table has all ten
-    selectors.
+    of rdrobust's selectors.
 
     Examples
     --------

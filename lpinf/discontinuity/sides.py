@@ -5,7 +5,7 @@ An array of shape (2,) holds the left side, x < c, and then the right side, x >=
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,24 @@ from lpinf.bandwidth.settings import Settings
 from lpinf.smoothing.sample import Sample
 
 SIDES = ("left", "right")
+
+
+@dataclass(frozen=True, eq=False)
+class Side(Sample):
+    """The rows on one side of a cutoff. Its pilot curve reaches the cutoff, though they may not."""
+
+    cutoff: float = 0.0
+    is_left: bool = False
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The stretch from the cutoff to the farthest row."""
+        return min(self.cutoff, float(self.x[0])), max(self.cutoff, float(self.x[-1]))
+
+    @property
+    def cut_end(self) -> int:
+        """1 on the left side, whose upper end is the cutoff, and -1 on the right."""
+        return 1 if self.is_left else -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +77,18 @@ class CutSample(Sample):
         split = int(self.starts[self.first_right])
         return slice(0, split), slice(split, self.n)
 
-    def side(self, k: int) -> Sample:
+    def side(self, k: int) -> Side:
         """Return one side as a sample of its own, which shares this one's arrays where it can."""
+        return self.derive(("side", k), lambda: self._side(k))
+
+    def _side(self, k: int) -> Side:
         rows, split = self.side_rows[k], self.first_right
         first, stop = (split, len(self.values)) if k else (0, split)
         clusters, second = (
             None if codes is None else codes[rows]
             for codes in (self.clusters, self.second_clusters)
         )
-        return Sample(
+        side = Side(
             self.x[rows],
             self.y[rows],
             self.y_origin,
@@ -77,7 +98,10 @@ class CutSample(Sample):
             self.values[first:stop],
             self.starts[first : stop + 1] - rows.start,
             second,
-        )
+            self.cutoff,
+            is_left=not k,
+        ).with_response(self.y[rows])
+        return replace(side, y_origin=side.y_origin + self.y_origin)
 
     @cached_property
     def side_sizes(self) -> Ints:

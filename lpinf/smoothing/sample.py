@@ -148,6 +148,16 @@ class Sample:
         return float(self.x[-1] - self.x[0])
 
     @property
+    def domain(self) -> tuple[float, float]:
+        """The ends of the stretch of x on which the curve is wanted."""
+        return float(self.x[0]), float(self.x[-1])
+
+    @property
+    def cut_end(self) -> int:
+        """The end of the `domain` that is a cutoff: -1 for the lower, 1 for the upper, or 0."""
+        return 0
+
+    @property
     def has_ties(self) -> bool:
         """Whether any two rows share their x."""
         return len(self.values) < self.n
