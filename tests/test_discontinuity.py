@@ -483,7 +483,7 @@ def test_each_group_has_one_caption_with_its_own_effect():
     figure.canvas.draw()
     assert figure.axes[0].get_position().height > 0.3
     legend = " ".join(text.get_text() for text in figure.axes[0].get_legend().get_texts())
-    assert f"k = 2: Effect {groups['b', 2].us.params.iloc[0]:.3f}" in legend
+    assert f"k = 2: Bias-corrected effect {groups['b', 2].params.iloc[0]:.3f}" in legend
 
 
 def test_a_fuzzy_plot_shows_the_two_jumps_whose_ratio_is_the_effect():

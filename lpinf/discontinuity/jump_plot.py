@@ -53,17 +53,17 @@ def _drawn_centering(fit: JumpFit) -> str:
 
 
 def _caption(fit: JumpFit, alpha: float) -> str:
-    """Return the estimate that is drawn and the fit's interval, in words."""
+    """Return the estimate and the interval that the fit's tables report, in words."""
     settings = fit.design.settings
     if fit.ratio is not None and fit.ratio.first_stage_f < WEAK_F:
         return f"Weak first stage; {anderson_rubin(fit, alpha)}"
     word = change_name(settings.smoother.deriv) if fit.ratio is None else "effect"
-    word = ("scaled " * (settings.scalepar != 1) + word).capitalize()
-    numbers = np.append(fit.estimates[_drawn_centering(fit)].value, fit.intervals.limits(alpha / 2))
+    word = "scaled " * (settings.scalepar != 1) + word
+    word = ("bias-corrected " * (fit.centering == "rbc") + word).capitalize()
+    numbers = np.append(fit.intervals.value, fit.intervals.limits(alpha / 2))
     value, low, high = format_numbers(numbers, np.repeat(fit.intervals.se, 3), digits=3)
-    kind = "robust" if fit.centering == "rbc" else "conventional"
-    kind = "calibrated" if settings.interval == "calibrated" else kind
-    return f"{word} {value}; {kind} {100 * (1 - alpha):g}% interval {low} to {high}"
+    kind = "calibrated " * (settings.interval == "calibrated")
+    return f"{word} {value}; {kind}{100 * (1 - alpha):g}% interval {low} to {high}"
 
 
 def _draw_interval(canvas: Canvas, fit: JumpFit, base: float, alpha: float, **style: Any) -> None:
