@@ -186,6 +186,15 @@ def test_intervals_stand_in_place_of_errors(df):
     assert summary_col(linear, alpha=0.01).extra_txt.startswith("99%")
 
 
+def test_intervals_stand_unasked_for_every_calibrated_result_and_no_other(df):
+    curves = lprobust("y ~ x + z", df, 5, h=3, interval="calibrated", by="arm")
+    jumps = lpinf.rdrobust("y ~ x", df, c=5, bwselect="adaptive", by="arm")
+    for result in (curves, curves.difference("a", "b"), jumps, jumps.difference("a", "b")):
+        assert summary_col(result).extra_txt.startswith("95% confidence intervals")
+    for result in (curves.get_margeff(), curves["a"].controls, lpinf.rdrobust("y ~ x", df, c=5)):
+        assert summary_col(result).extra_txt.startswith("Standard errors")
+
+
 def test_rows_are_kept_dropped_ordered_and_renamed(df):
     fits = [lprobust("y ~ x + z + w", df, [3, 5], h=3, absorb="g"), ols("y ~ z + arm", df).fit()]
     everything = rows(fits)

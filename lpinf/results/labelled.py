@@ -106,6 +106,9 @@ class ControlResults(_Labelled, TidyResults):
         names = pd.Index(fit.about.data.names.controls)[kept]
         super().__init__(intervals, kept, names, fit.about.settings.alpha)
 
+    def _needs_interval(self) -> bool:
+        return False
+
     def _notes(self) -> list[Note]:
         return model_notes(self._fit, of_slopes=False)
 

@@ -145,6 +145,9 @@ class MarginalEffects(TidyResults):
     def _specification(self) -> dict[str, str]:
         return {"Estimate of": "average slope" + tables.per_period(self._about)}
 
+    def _needs_interval(self) -> bool:
+        return False
+
     def _notes(self) -> list[Note]:
         return self._remarks
 

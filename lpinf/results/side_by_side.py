@@ -251,7 +251,8 @@ def _level(
     results: list[Any], intervals: bool | None, alpha: float | None
 ) -> tuple[float | None, list[str]]:
     """Return the intervals' alpha, or None for standard errors, and the notes that say which."""
-    is_calibrated = any(getattr(result, "interval", None) == "calibrated" for result in results)
+    ours = [result for result in results if isinstance(result, TidyResults)]
+    is_calibrated = any(result._needs_interval() for result in ours)  # noqa: SLF001
     if intervals is None:
         intervals = is_calibrated or alpha is not None
     if not _checks.flag("intervals", intervals):
@@ -260,7 +261,7 @@ def _level(
         caveat = "Calibrated intervals and p-values also allow for bias; these errors do not."
         return None, ["Standard errors in parentheses.", *[caveat] * is_calibrated]
     if alpha is None:
-        levels = {one._about.settings.alpha for one in results if isinstance(one, TidyResults)}  # noqa: SLF001
+        levels = {one._about.settings.alpha for one in ours}  # noqa: SLF001
         alpha = levels.pop() if len(levels) == 1 else 0.05
     alpha = _checks.fraction("alpha", alpha)
     return alpha, [f"{100 * (1 - alpha):g}% confidence intervals in brackets."]

@@ -32,6 +32,10 @@ class TidyResults:
         """Return the rows that say, in a side-by-side table, what the estimates are."""
         return {}
 
+    def _needs_interval(self) -> bool:
+        """Tell whether a standard error in a table would misstate `conf_int`."""
+        return self._about.settings.interval == "calibrated"
+
     def _alpha(self, alpha: float | None) -> float:
         return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
 
