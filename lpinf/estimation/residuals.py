@@ -27,6 +27,8 @@ from lpinf.smoothing.sample import Sample
 _MOST_DUMMY_VALUES = 50_000_000
 # The curve's share of a cluster's leverage is that of at most this many polynomial pieces.
 MOST_PIECES = 12
+# A smoother's leverage is known only roughly, so it may take at most this share of a variance.
+MOST_LEVERAGE = 0.75
 
 
 class WholeSampleFit(WindowFit):
@@ -43,6 +45,8 @@ class WholeSampleFit(WindowFit):
         Returns piecewise polynomials that stand for the curve in a cluster's leverage.
     regression
         The controls and effects, if they count in a cluster's leverage.
+    is_least_squares
+        Whether the curve is just those pieces, so that their leverage is exact.
 
     Attributes
     ----------
@@ -59,7 +63,9 @@ class WholeSampleFit(WindowFit):
         leverage: Callable[[], Floats],
         pieces: Callable[[], Nodes],
         regression: LeastSquares | None,
+        is_least_squares: bool = False,
     ) -> None:
+        self._most_leverage = 1.0 if is_least_squares else MOST_LEVERAGE
         self._sample, self._regression = sample, regression
         self._leverage, self._pieces = leverage, pieces
         self.residuals, self.n_params = residuals[None], min(n_params, sample.n - 1)  # type: ignore[assignment]
@@ -109,7 +115,8 @@ class WholeSampleFit(WindowFit):
         """
         self.asked_for_leverage = True
         sample, weights, regression = self._sample, self._sample.row_weights, self._regression
-        columns, nested = [self._pieces().basis.toarray()], []
+        curve = self._pieces().basis.toarray()
+        columns, nested = [curve, np.ones(sample.n)], []
         if regression is not None:
             columns.append(regression.columns[:, ~regression.redundant])
             for effect in (effect for effect in regression.dummies.effects if effect.count > 1):
@@ -127,8 +134,10 @@ class WholeSampleFit(WindowFit):
         size = np.sqrt(weights @ table[:, :-1] ** 2)
         table = (Dummies(nested, weights).within(table) if nested else table) * root[:, None]
         clusters = np.arange(sample.n) if sample.clusters is None else sample.clusters
-        basis = orthonormal(table[:, :-1] / size)
-        return (_scale_within_clusters(basis, table[:, -1], clusters, power) / root)[None]
+        design = table[:, :-1] / size
+        bases = orthonormal(design), orthonormal(design[:, curve.shape[1] :])
+        scaled = _scale_within_clusters(*bases, table[:, -1], clusters, power, self._most_leverage)
+        return (scaled / root)[None]
 
 
 def whole_sample_name(covariance: BaseCovariance) -> str:
@@ -144,9 +153,17 @@ def orthonormal(design: Floats) -> Floats:
 
 
 def _scale_within_clusters(
-    basis: Floats, residuals: Floats, clusters: Ints, power: float
+    basis: Floats, linear: Floats, residuals: Floats, clusters: Ints, power: float, most: float
 ) -> Floats:
-    """Apply (I - QQ')^(-power) within each cluster, taking clusters of one size together."""
+    """Apply (I - QQ')^(-power) within each cluster, taking clusters of one size together.
+
+    Parameters
+    ----------
+    basis, linear : (n_rows, n_columns)
+        Orthonormal bases: Q, and that of the linear part alone.
+    most
+        Of what the linear part leaves of a variance, the curve takes at most this share.
+    """
     sizes, adjusted = np.bincount(clusters)[clusters], np.empty(len(residuals))
     order = np.lexsort((clusters, sizes))
     for alike in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
@@ -157,6 +174,8 @@ def _scale_within_clusters(
         else:
             leverage, turn = np.linalg.eigh(blocks.swapaxes(1, 2) @ blocks)
             axes = blocks @ turn / np.sqrt(np.maximum(leverage, 1e-14))[:, None]
+        of_linear = np.sum((linear[rows].swapaxes(1, 2) @ axes) ** 2, axis=1)
+        leverage = np.minimum(leverage, of_linear + most * (1 - of_linear))
         gain = np.where(leverage < SINGULAR, 1 - leverage, np.inf) ** -power - 1
         change = axes @ (gain[..., None] * (axes.swapaxes(1, 2) @ errors))
         adjusted[rows] = (errors + change)[..., 0]

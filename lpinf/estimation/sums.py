@@ -21,13 +21,10 @@ from lpinf.coverage.priors import choose_prior
 from lpinf.coverage.splines import even_starts
 from lpinf.estimation.curve import Curve
 from lpinf.estimation.estimates import LinearEstimate, shrink_variance
-from lpinf.estimation.residuals import MOST_PIECES, WholeSampleFit
+from lpinf.estimation.residuals import MOST_LEVERAGE, MOST_PIECES, WholeSampleFit
 from lpinf.estimation.scores import RowScores, Scores
 from lpinf.smoothing.nodes import gauss_nodes
 from lpinf.smoothing.spans import Span
-
-# A row's leverage in the pilot is only estimated, so its residual is at most doubled.
-_MOST_LEVERAGE = 0.75
 
 S = TypeVar("S", bound="WeightedSums")
 
@@ -46,7 +43,7 @@ def _pilot_leverage(curve: Curve) -> Floats:
     leverage = np.repeat(
         variance / noise.at(noise.variance, means.x), np.diff(rows, append=sample.n)
     )
-    return np.minimum(leverage / pilot.variance_factor, _MOST_LEVERAGE)
+    return np.minimum(leverage / pilot.variance_factor, MOST_LEVERAGE)
 
 
 def pilot_residuals(curve: Curve) -> tuple[Floats, float]:
