@@ -9,6 +9,7 @@ import numpy as np
 from lpinf._types import Floats, Ints, Mask
 from lpinf.estimation.effects import Effect
 from lpinf.estimation.least_squares import COLLINEAR, LeastSquares
+from lpinf.estimation.nesting import factors_among
 from lpinf.estimation.residuals import orthonormal
 from lpinf.smoothing.fit import whole_sample_fit
 from lpinf.smoothing.sample import Sample
@@ -126,11 +127,15 @@ def functions_of_x(sample: Sample, columns: Floats, effects: Sequence[Effect]) -
     suspect = moves <= 4 * _MOST_MOVES * np.ptp(columns, axis=0) ** 2
     for j in np.flatnonzero(suspect):
         suspect[j] = _follows_x(columns[:, j], sample.starts[:-1])
-    runs = [np.count_nonzero(np.diff(effect.codes)) + 1 for effect in effects]
-    is_banded = [
-        1 < e.count == count < sample.n / 2 for e, count in zip(effects, runs, strict=True)
-    ]
-    return suspect, np.array(is_banded, dtype=bool)
+    # One unit's dummy may happen to follow x, so a factor is judged as a whole.
+    for run, codes in factors_among(columns) if suspect.any() else ():
+        suspect[run] = _is_banded(codes)
+    return suspect, np.array([_is_banded(effect.codes) for effect in effects], dtype=bool)
+
+
+def _is_banded(codes: Ints) -> bool:
+    """Tell whether each level of a factor, in the order of x, is one run of rows."""
+    return bool(1 < codes.max() + 1 == np.count_nonzero(np.diff(codes)) + 1 < len(codes) / 2)
 
 
 def interactions_with_x(sample: Sample, columns: Floats) -> Mask:
