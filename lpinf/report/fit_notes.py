@@ -73,8 +73,10 @@ def level_notes(first: Fit, second: Fit) -> list[Note]:
     unlike = [name for name in one if one[name] != two[name]]
     if not unlike or first.about.settings.smoother.deriv:
         return []
+    dropped = first.about.data.n_singletons + second.about.data.n_singletons
     text = (
-        f"The two groups take different levels of {', '.join(unlike)}, so their difference "
+        f"The two groups take different levels of {', '.join(unlike)}"
+        f"{' once their singletons are dropped' * bool(dropped)}, so their difference "
         "includes the effects of those levels. If both can have the same ones, as with years, "
         "keep those with subset=."
     )
@@ -180,7 +182,8 @@ def _mean_effect_notes(fit: Fit) -> list[Note]:
     part = fit.part.estimator.linear_part
     if part is None or fit.about.settings.smoother.deriv or not (part.effects or part.sampled):
         return []
-    text = "The curve is at the mean of the fixed effects. " + (
+    aside = ", those of singletons aside" * bool(fit.about.data.n_singletons)
+    text = f"The curve is at the mean of the fixed effects{aside}. " + (
         "Those within clusters count as sampled, so their spread is in its standard error."
         if part.sampled
         else "Its standard error takes them as given."
