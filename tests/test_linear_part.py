@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import assert_same, one_warning, quiet
+from helpers import assert_same, one_warning, quiet, with_warnings
+from statsmodels import datasets
 from test_panels import BOTH, POINTS, SLOPE, WIDE, dummies, panel, slope_and_control
 
 import lpinf
@@ -110,3 +111,38 @@ def test_every_solver_of_the_effects_gives_least_squares(monkeypatch, solver):
 def test_an_absorbed_effect_that_is_a_function_of_x_is_named(df):
     words, band = "'band' is a function of x", df.assign(band=df.x // 3)
     one_warning(lpinf.EstimationWarning, words, "y ~ x", band, 5, h=3, absorb="band")
+
+
+@quiet
+def test_a_levels_standard_error_does_not_depend_on_how_trends_and_cells_are_written():
+    df = panel(keep=1).eval("y = y + year * sin(firm)").eval("region = firm // 10")
+
+    def level(terms, absorb="firm"):
+        return lprobust(f"y ~ x + {terms}", df, POINTS, h=2, absorb=absorb, cluster="firm")
+
+    assert_same(level("C(firm):I(year + 1990)"), level("C(firm):year"), 1e-6)
+    for cells in ("C(region):C(year)", "C(region) * C(year)"):
+        assert_same(level(cells), level("1", ["firm", "region^year"]), 1e-6)
+
+
+def grunfeld():
+    return datasets.grunfeld.load_pandas().data.eval("y = log(invest)").eval("x = log(value)")
+
+
+@quiet
+@pytest.mark.parametrize("h", [0.6, 0.7])
+def test_cr3_stays_near_the_jackknife_where_a_firm_has_a_stretch_of_x_to_itself(h):
+    def estimates(rows, vce):
+        options = {"h": h, "cluster": "firm", "vce": vce}
+        plain = lprobust("y ~ x", rows, 6, **options).get_margeff()
+        return plain, lprobust("y ~ x + np.log(capital)", rows, 6, absorb=BOTH, **options)
+
+    df = grunfeld()
+    without = [[r.params.item() for r in estimates(df[df.firm != f], "cr1")] for f in set(df.firm)]
+    ratios = [res.bse.item() for res in estimates(df, "cr3")] / np.sqrt(10 * np.var(without, 0))
+    assert all(ratios < 3)
+    assert all(ratios > 1 / 3)
+
+
+def test_one_units_dummy_is_not_taken_for_a_function_of_x():
+    assert not with_warnings(lprobust, "y ~ x + C(firm)", grunfeld(), 6, h=2)[1]

@@ -113,10 +113,13 @@ class LinearPart:
         net = sample.with_response(sample.y - self.fitted)
         self.net = replace(net, y_origin=net.y_origin + sample.y_origin)
         self._summation = summation_for(self.net, settings.covariance)
-        self._find_sampled_effects()
+        self._find_sampled_effects(~required)
         self._adjust(residuals, h)
-        if not settings.smoother.deriv:
-            self.shift(self._at_means(1))
+        if not settings.smoother.deriv and self._unidentified(self._at_means(1)):
+            raise ValueError(
+                "A group lacks some cells of an interaction, so its level at the means of all "
+                "groups is not identified. Absorb the cells instead, as in absorb='state^year'."
+            )
 
     @cached_property
     def _arbitrary(self) -> Floats:
@@ -146,7 +149,7 @@ class LinearPart:
         effects = zip(self.regression.dummies.split(beta[k:]), self._shares, strict=True)
         return np.concatenate([beta[:k], *(values - values @ shares for values, shares in effects)])
 
-    def _find_sampled_effects(self) -> None:
+    def _find_sampled_effects(self, in_interaction: Mask) -> None:
         """Find the effects, absorbed or written as dummies, that mostly lie within the clusters.
 
         Each gets the scores of its mean. If it is wholly nested, it costs no degrees of freedom.
@@ -157,20 +160,34 @@ class LinearPart:
         self._n_params = int(np.sum(~regression.redundant)) + regression.dummies.rank - 1
         if sample.clusters is None or sample.n_units == 1:
             return
-        columns, gamma = regression.columns, self.gamma
-        if regression.redundant.any():
-            columns, gamma = columns[:, ~regression.redundant], gamma[~regression.redundant]
-        values = regression.dummies.split(self._beta[regression.k :])
-        factors: list[tuple[int | None, Ints, Floats]] = [
-            *((None, codes, columns[:, run] @ gamma[run]) for run, codes in factors_among(columns)),
-            *((k, effect.codes, values[k][effect.codes]) for k, effect in enumerate(self.effects)),
+        columns, kept = regression.columns, np.flatnonzero(~regression.redundant)
+        coefficients, weights = np.arange(len(self._beta)), sample.row_weights
+        runs = factors_among(columns if len(kept) == regression.k else columns[:, kept])
+        levels = np.split(coefficients, regression.k + regression.dummies.starts)[1:]
+        factors: list[tuple[int | None, Ints, Ints]] = [
+            *((None, codes, kept[run]) for run, codes in runs),
+            *((k, effect.codes, levels[k]) for k, effect in enumerate(self.effects)),
         ]
-        for number, codes, at_rows in factors:
-            together, weights = cohesion(codes, sample), sample.row_weights
-            if together > _MOSTLY_NESTED:
-                scores = weights * (at_rows - weights @ at_rows / sample.n) / sample.n
-                self.sampled.append((number, scores * np.sqrt(1 + 1 / (sample.n_units - 1))))
-                self._n_params = max(self._n_params - int(codes.max()) * (together == 1), 0)
+        together = [cohesion(codes, sample) for _, codes, _ in factors]
+        sampled = [one for one, c in zip(factors, together, strict=True) if c > _MOSTLY_NESTED]
+        for (_, codes, _), share in zip(factors, together, strict=True):
+            self._n_params = max(self._n_params - int(codes.max()) * (share == 1), 0)
+        if not sampled:
+            return
+        # Beside its own trend, or effects that overlap it, a unit's intercept is a matter of
+        # coding. So the first effect takes in the mean of those over each unit's rows.
+        overlaps = in_interaction.any() or regression.dummies.redundant
+        is_entangled = np.full(len(self._beta), bool(overlaps))
+        is_entangled[: regression.k] = in_interaction | self.lone
+        is_entangled[np.concatenate([own for _, _, own in sampled])] = False
+        for number, codes, own in sampled:
+            chosen = np.column_stack(
+                [np.isin(coefficients, own), is_entangled * (not self.sampled)]
+            )
+            at_rows, rest = regression.times(self._beta[:, None] * chosen).T
+            at_rows += (np.bincount(codes, weights * rest) / np.bincount(codes, weights))[codes]
+            scores = weights * (at_rows - weights @ at_rows / sample.n) / sample.n
+            self.sampled.append((number, scores * np.sqrt(1 + 1 / (sample.n_units - 1))))
 
     def _adjust(self, residuals: Floats, h: float) -> None:
         """Set the `residuals`, the `inflation`, the `correction` and gamma's `dof`."""
@@ -184,6 +201,7 @@ class LinearPart:
             k + curve_dof,
             self._robinson.leverage,
             lambda: gauss_nodes(sample, segment_starts(sample, h / MOST_PIECES, count), p),
+            is_least_squares=curve_dof < p + 1.01,
         )
         self.residuals = fit(self.regression).adjusted(covariance)
         self.inflation, self.correction = 1.0, np.zeros(n)
@@ -203,18 +221,21 @@ class LinearPart:
         levels = self.regression.dummies.of_levels(at.levels)
         return scipy.sparse.hstack([scipy.sparse.csr_matrix(at.controls), levels], "csr")
 
+    def _unidentified(self, at: Covariates) -> int:
+        """Return the number of covariates at which the rows do not identify the linear part."""
+        of_means = np.concatenate(self._shares) @ self._arbitrary[self.regression.k :]
+        change = self._design(at) @ self._centred(self._arbitrary) + of_means
+        return int(np.sum(np.abs(change) > _UNIDENTIFIED))
+
     def shift(self, at: Covariates) -> Floats:
         """Return the linear part at some covariates, unless the rows do not identify it there."""
-        design, arbitrary = self._design(at), self._arbitrary
-        of_means = np.concatenate(self._shares) @ arbitrary[self.regression.k :]
-        count = np.sum(np.abs(design @ self._centred(arbitrary) + of_means) > _UNIDENTIFIED)
-        if count:
+        if count := self._unidentified(at):
             raise ValueError(
                 "The levels of the effects or of an interaction fall into sets that no rows link, "
                 f"so the level of the curve is not identified at {count:,} of the values asked "
                 "for. Give a combination that the rows have, or none."
             )
-        shift: Floats = design @ self._beta
+        shift: Floats = self._design(at) @ self._beta
         return shift
 
     def at_mean_effect(self, at: Covariates) -> Mask:
@@ -305,8 +326,7 @@ class LinearPart:
         sample, kept, lone = self.net, ~self.regression.redundant, np.zeros(len(self.gamma), bool)
         if kept.any() and sample.n_units > 1:
             columns = self.regression.columns if kept.all() else self.regression.columns[:, kept]
-            absorbed = (self.effects[k] for k, _ in self.sampled if k is not None)
-            nested = [effect for effect in absorbed if cohesion(effect.codes, sample) == 1]
+            nested = [effect for effect in self.effects if cohesion(effect.codes, sample) == 1]
             columns = Dummies(nested, sample.row_weights).within(columns) if nested else columns
             lone[kept] = lone_coefficients(columns, self._summation.dimensions)
         return lone
