@@ -110,6 +110,8 @@ class Posterior:
             ) / 2
             log_evidence.append(log_weight[:, None] + log_bayes_factor)
         stacked = np.concatenate(log_evidence)
-        weights = scipy.special.softmax(stacked, axis=0)
-        coefficient = np.sum(weights * np.concatenate(coefficients), axis=0)
-        return scipy.special.logsumexp(stacked, axis=0), coefficient
+        # scipy's logsumexp would hold several copies of this large array.
+        weights = np.exp(stacked - stacked.max(axis=0))
+        total = weights.sum(axis=0)
+        coefficient = np.sum(weights * np.concatenate(coefficients), axis=0) / total
+        return stacked.max(axis=0) + np.log(total), coefficient
