@@ -60,7 +60,8 @@ class RowOptions:
         return {word for text in values if isinstance(text, str) for word in words_in(text)}
 
 
-def _check_finite(values: Floats, name: str) -> None:
+def check_finite(values: Floats, name: str) -> None:
+    """Refuse values that are infinite, or too large to compute with."""
     if max(values.max(), -values.min()) < LARGEST:
         return
     count = int((~np.isfinite(values)).sum())
@@ -92,7 +93,7 @@ def _read_weights(table: Table, value: Any) -> Floats:
             f"{negative[0]:g}. Recode them, or leave those rows out with subset=."
         )
     if np.isinf(positive).any():
-        _check_finite(positive, name)
+        check_finite(positive, name)
     if not len(positive) and (weights == 0).any():
         raise ValueError(f"{name} are all 0, so no rows are left. Some weights must be positive.")
     if len(positive) and positive.min() < 1e-30 * positive.max():
@@ -101,6 +102,16 @@ def _read_weights(table: Table, value: Any) -> Floats:
             "1e30 for their ratio. Set the negligible ones to 0."
         )
     return weights
+
+
+def read_factor(
+    code: str, table: Table, namespace: Mapping[str, Any], is_control: bool, labels: set[str]
+) -> Factor:
+    """Return a factor that is a column, or that is computed; the arguments are `Computed`'s."""
+    name = expression(code).column
+    if name is None or (name not in table and getattr(namespace.get(name), "ndim", 1) == 2):
+        return Computed(code, table, namespace, is_control, labels)
+    return Factor(code, name, {name: table.find(name, namespace, required=True)}, is_control)
 
 
 def read_formula(
@@ -135,17 +146,15 @@ def read_formula(
     table = reader.table
 
     def factor(code: str) -> Factor:
-        name, is_control = expression(code).column, code not in curve
-        if name is None or (name not in table and getattr(namespace.get(name), "ndim", 1) == 2):
-            return Computed(code, table, namespace, is_control, exact)
-        return Factor(code, name, {name: table.find(name, namespace, required=True)}, is_control)
+        return read_factor(code, table, namespace, code not in curve, exact)
 
     response = factor(y) if y else None
     factors = {code: factor(code) for code in dict.fromkeys([x, *controls])}
     inputs = [name for factor in factors.values() for name in factor.inputs]
     outside = {name: copy.copy(namespace[name]) for name in inputs if name not in table}
     outside |= reader.outside
-    source = Source(list(map(str, table.names)), table.frame.index, outside, is_exog=False)
+    columns, index = list(map(str, table.names)), table.frame.index
+    source = Source(columns, index, outside, is_exog=False, chosen=table.chosen)
     return reader.dataset(response, factors, terms, source)
 
 
@@ -284,11 +293,11 @@ class _Reader:
         x = axis.of_value(values[smoothed.code], f"The variable {axis.name!r}")
         order = np.argsort(x) if keep.all() else np.flatnonzero(keep)[np.argsort(x[keep])]
         x, y = x.take(order), None
-        _check_finite(x, f"The term {axis.name!r}")
+        check_finite(x, f"The term {axis.name!r}")
         if response:
             name = f"The variable {response.name!r}"
             y = Axis(response.name).of_value(values[response.code], name).take(order)
-            _check_finite(y, f"The term {response.name!r}")
+            check_finite(y, f"The term {response.name!r}")
         weights = None if self.weights is None else self.weights[order]
         clusters = [ids.take(order) for ids in self.labels["cluster"]]
         sample = _sample(x, y, weights, clusters)
@@ -321,7 +330,7 @@ class _Reader:
             look_alikes=self._look_alikes(controls),
         )
         if self.treatment is not None:
-            _check_finite(self.treatment[order], "fuzzy")
+            check_finite(self.treatment[order], "fuzzy")
             names = replace(names, treatment=self.table.name_for(self.options.fuzzy, "treatment"))
             data = replace(data, names=names, treatment=self.treatment[order])
         values = {factor.code: values[factor.code].take(order) for factor in controls}
@@ -419,6 +428,6 @@ def _with_controls(data: Dataset, design: Design, values: Values) -> Dataset:
         means = np.asarray(np.ma.average(np.ma.masked_invalid(controls), 0, data.sample.weights))
     else:
         for name, column in zip(names, controls.T, strict=True):
-            _check_finite(column, f"The term {name!r}")
+            check_finite(column, f"The term {name!r}")
         means = np.average(controls, axis=0, weights=data.sample.weights)
     return replace(data, controls=controls - means, control_means=means)

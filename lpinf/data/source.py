@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lpinf._types import Ints
 from lpinf.data.axis import check_point_count
 from lpinf.data.columns import is_arrow, to_pandas
 from lpinf.data.table import Table, is_arrow_table, regressors_of
@@ -26,12 +27,19 @@ class Source:
         The arrays that the fit took from outside that table, by name.
     is_exog
         Whether the model was built from arrays and not from a formula.
+    chosen
+        The places of the rows that ``subset=`` and the weights kept, or None for all.
     """
 
     columns: list[str]
     index: pd.Index[Any]
     outside: dict[str, Any]
     is_exog: bool
+    chosen: Ints | None = None
+
+    def among_chosen(self, positions: Ints) -> Ints:
+        """Turn places in the user's table into places among the `chosen` rows."""
+        return positions if self.chosen is None else self.chosen.searchsorted(positions)
 
     def table(self, new: Any, of_x: list[str], needed: list[str], ids: list[str]) -> Table | None:
         """Return new rows as a table, or None if they are bare values of x.

@@ -69,6 +69,18 @@ def _sides(text: str) -> tuple[Side, Side]:
     return left, right
 
 
+def parse_terms(text: Any) -> Side:
+    """Return the factors that each term multiplies, in the right side of a formula."""
+    if not isinstance(text, str):
+        raise TypeError(f"Give the covariates as text, such as 'age + C(race)'; got {show(text)}.")
+    left, right = _sides(text) if text.strip() else ([], [])
+    if left or not right:
+        raise ValueError(
+            f"Give covariates with no response, such as 'age + C(race)'; got {text!r}."
+        )
+    return right
+
+
 def parse_formula(formula: Any, data: Any, density: bool) -> tuple[str | None, str, Side]:
     """Split a formula into the code of its parts.
 

@@ -50,7 +50,7 @@ class Table:
         self.names: list[Any] = names
         self.frame: pd.DataFrame = data
         self.index: pd.Index[Any] = data.index
-        self._chosen: Ints | None = None
+        self.chosen: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.index)
@@ -66,11 +66,11 @@ class Table:
     def narrow(self, rows: Mask) -> None:
         """Keep those of the chosen rows where the mask is True."""
         if not rows.all():
-            self._chosen, self.index = self.places(np.flatnonzero(rows)), self.index[rows]
+            self.chosen, self.index = self.places(np.flatnonzero(rows)), self.index[rows]
 
     def places(self, rows: Ints) -> Ints:
         """Turn positions among the chosen rows into positions in the user's table."""
-        return rows if self._chosen is None else self._chosen[rows]
+        return rows if self.chosen is None else self.chosen[rows]
 
     def column(self, name: str, role: str = "The formula") -> pd.Series[Any]:
         """Return a column by name."""
@@ -79,7 +79,7 @@ class Table:
         column: Any = self.frame[self._key(name)]
         if isinstance(column, pd.DataFrame):
             raise ValueError(f"There are {column.shape[1]} columns named {name!r}. Rename them.")
-        return as_series(column if self._chosen is None else column.iloc[self._chosen], repr(name))
+        return as_series(column if self.chosen is None else column.iloc[self.chosen], repr(name))
 
     def find(self, name: str, outside: Mapping[str, Any], required: bool = False) -> Any:
         """Return a column, or a variable of the caller's that has a value for each row, or None."""
@@ -160,7 +160,7 @@ class Table:
             raise ValueError(
                 f"{role or 'It'} has {len(values):,} values, but the data have {len(index):,} rows."
             )
-        return (values if self._chosen is None else values.iloc[self._chosen]).set_axis(self.index)
+        return (values if self.chosen is None else values.iloc[self.chosen]).set_axis(self.index)
 
     def select(self, subset: Any, namespace: Mapping[str, Any]) -> Mask:
         """Return the rows that `subset` keeps. A missing condition counts as False."""
