@@ -6,11 +6,14 @@ The public interface is the names listed here and in the ``__all__`` of `lpinf.b
 
 from lpinf import bandwidth, covariance, simulation, theory
 from lpinf.density.results import DensityResults
+from lpinf.discontinuity.balance import BalanceTest
 from lpinf.discontinuity.confidence_set import AndersonRubinSet
 from lpinf.discontinuity.jump_groups import DiscontinuityDifference, GroupedDiscontinuities
 from lpinf.discontinuity.jump_report import DiscontinuityBandwidths
 from lpinf.discontinuity.jump_results import DiscontinuityResults
+from lpinf.discontinuity.manipulation import ManipulationTest
 from lpinf.discontinuity.rd_frontend import rdbwselect, rdrobust
+from lpinf.discontinuity.sensitivity import SensitivityResults
 from lpinf.frontend import kdbwselect, kdrobust, lpbwselect, lprobust
 from lpinf.inference.joint import JointTest
 from lpinf.models.local_poly import LocalPolyRBC, LocalPolyUS
@@ -37,6 +40,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AndersonRubinSet",
     "ArgumentWarning",
+    "BalanceTest",
     "BandwidthReport",
     "BandwidthWarning",
     "ControlResults",
@@ -55,9 +59,11 @@ __all__ = [
     "LocalPolyResults",
     "LocalPolyUS",
     "LpinfWarning",
+    "ManipulationTest",
     "MarginalEffects",
     "MassPointsWarning",
     "Prediction",
+    "SensitivityResults",
     "ShapeTest",
     "bandwidth",
     "covariance",

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.data.axis import period_name
 from lpinf.data.dataset import Dataset
+from lpinf.data.further import DataReference
 from lpinf.discontinuity.covariates import Adjustment
 from lpinf.discontinuity.cutoff_design import CutoffDesign, change_name
 from lpinf.discontinuity.fuzzy import Ratio
@@ -55,6 +56,8 @@ class JumpFit(Fit):
         The sample of y net of any covariates, without ``scalepar``.
     ratio
         What a fuzzy design has beside its estimates.
+    table
+        The user's data, from which a test of balance reads its covariates.
     """
 
     estimates: Mapping[str, Jump] = field()
@@ -62,6 +65,7 @@ class JumpFit(Fit):
     outcome: CutSample
     adjustment: Adjustment | None
     ratio: Ratio | None
+    table: DataReference = field(default_factory=DataReference)
 
     @property
     def part(self) -> PointEstimate:

@@ -51,6 +51,15 @@ class GroupedDiscontinuities(Groups[DiscontinuityResults]):
     [3.0]
     """
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            hint = f" Check one group at a time, as with groups[group].{name}(...)."
+            raise AttributeError(
+                f"{type(self).__name__!r} object has no attribute {name!r}."
+                + hint * (name in ("balance", "manipulation_test", "sensitivity"))
+            )
+
     def difference(self, a: Any, b: Any) -> DiscontinuityDifference:
         """Return group `a`'s estimate minus group `b`'s, allowing for shared clusters."""
         first, second = self._pair(a, b)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lpinf import _checks
 from lpinf.covariance.choice import name_of
+from lpinf.data.further import read_terms
+from lpinf.data.terms import caller_namespace
 from lpinf.discontinuity import jump_tables
+from lpinf.discontinuity.balance import BalanceTest
 from lpinf.discontinuity.confidence_set import AndersonRubinSet
 from lpinf.discontinuity.jump_fit import JumpFit, jumps_of
 from lpinf.discontinuity.jump_notes import anderson_rubin, result_notes
 from lpinf.discontinuity.jump_plot import draw_jump
 from lpinf.discontinuity.jump_report import DiscontinuityBandwidths, selector_names
 from lpinf.discontinuity.jump_verdicts import sides_of
+from lpinf.discontinuity.manipulation import ManipulationTest
+from lpinf.discontinuity.sensitivity import SensitivityResults
 from lpinf.plots.canvas import Canvas
 from lpinf.report import tables
 from lpinf.report.description import Fit
@@ -200,6 +205,67 @@ class DiscontinuityResults(JumpResults):
                 "weak, so use conf_int()."
             )
         return anderson_rubin(self._fit, self._alpha(alpha))
+
+    def manipulation_test(self, h: Any = None) -> ManipulationTest:
+        """Test whether the density of the running variable jumps at the cutoff.
+
+        The rows are folded at the cutoff. If the density is continuous, half of those nearest to
+        it are on each side. That share is estimated as `lprobust` estimates a curve at a boundary,
+        with ``bwselect="adaptive"``, the triangular kernel and the calibrated interval.
+
+        The test follows the fit's rows, weights, clusters, ``vce`` and ``level``. It is the same
+        for sharp, fuzzy and kink designs, and the outcome and covariates have no part in it.
+
+        Parameters
+        ----------
+        h : number, optional
+            The test's own bandwidth; for dates, days or a Timedelta. By default it is selected.
+        """
+        return ManipulationTest(self._fit, h)
+
+    def balance(self, covariates: str, data: Any = None) -> BalanceTest:
+        """Estimate the jump in each covariate, and test jointly that there is none.
+
+        Each covariate is the outcome of a sharp design, in the fit's rows where it is not missing.
+        That has the fit's options and absorbed effects, but not its covariates or ``scalepar``. So
+        each gets its own bandwidths, unless the fit was given h.
+
+        Parameters
+        ----------
+        covariates : str
+            The right side of a formula, such as ``"age + np.log(income) + C(region)"``. They need
+            not be in the fit's formula. A factor has a row for each level, or one if it has two.
+        data : DataFrame or mapping of arrays, optional
+            The table to read them from, with the same rows as the fit's. By default it is the
+            fit's own, as it is now. A pickled result does not carry that along.
+        """
+        data = self._fit.table.data if data is None else data
+        if data is None:
+            raise ValueError("A result that was pickled has left its data behind. Give data=.")
+        columns = read_terms(covariates, data, self._about.data, caller_namespace(1))
+        return BalanceTest(self._fit, columns)
+
+    def sensitivity(
+        self, *, h: Any = None, donut: Any = None, placebo: Any = None
+    ) -> SensitivityResults:
+        """Fit again at other bandwidths, without the rows nearest the cutoff, and at false cutoffs.
+
+        All else is as in the fit. Each argument takes one value or several, or ``[]`` to leave its
+        check out. If x is a date, so are the cutoffs, and distances are days or Timedeltas.
+
+        Parameters
+        ----------
+        h : array_like, optional
+            Bandwidths, with which b keeps in proportion. By default, from half to twice the fit's.
+        donut : array_like, optional
+            Radii. The rows at most so far from the cutoff are left out, so 0 leaves out those at
+            it. h and b stay the fit's. By default, about 2%, 5% and 10% of h.
+        placebo : array_like, optional
+            False cutoffs; by default the quartiles of each side. Each uses only the rows on its
+            side of the true cutoff, and selects its own bandwidths unless the fit was given h. A
+            fuzzy design has no first stage there, so its rows hold the jump in the outcome.
+        """
+        return SensitivityResults(self._fit, h, donut, placebo)
 
     def bandwidth_report(self, bwselect: str | None = None) -> DiscontinuityBandwidths:
         """Return this fit's bandwidths, or those of another selector, or of ``"all"``."""

@@ -51,7 +51,7 @@ def design_facts(about: Description, design: CutoffDesign, n_dropped: int) -> Fa
     ]
 
 
-def _facts(fits: Sequence[JumpFit], n_dropped: int, alpha: float) -> Facts:
+def fit_facts(fits: Sequence[JumpFit], n_dropped: int, alpha: float) -> Facts:
     """Return the facts of one fit, or of the groups of one call."""
     about = replace(fits[0].about, datasets=tuple(fit.about.data for fit in fits))
     level = f"{100 * (1 - alpha):g}%, " + ("Student's t" if about.settings.use_t else "normal")
@@ -152,7 +152,9 @@ def groups_layout(fits: Sequence[JumpFit], n_dropped: int, alpha: float) -> Layo
     for label, fit in zip(labels, fits, strict=True):
         grids += _jump_grids(fit, alpha, f", {label}")
     lines = [note.text for note in jump_notes(fits, alpha)]
-    return Layout(f"{fits[0].about.title} by group", _facts(fits, n_dropped, alpha), grids, lines)
+    return Layout(
+        f"{fits[0].about.title} by group", fit_facts(fits, n_dropped, alpha), grids, lines
+    )
 
 
 def fit_layout(fit: Fit, alpha: float) -> Layout:
@@ -167,4 +169,4 @@ def fit_layout(fit: Fit, alpha: float) -> Layout:
     grids = [_sides_grid(jumps[0]), *_jump_grids(jumps[0], alpha)]
     lines = [_centre_line(grids[1], fit), *notes]
     title = ": ".join(filter(None, [about.title, about.label]))
-    return Layout(title, _facts(jumps, about.n_dropped, alpha), grids, lines)
+    return Layout(title, fit_facts(jumps, about.n_dropped, alpha), grids, lines)

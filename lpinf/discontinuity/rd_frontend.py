@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 from lpinf.bandwidth.selectors import wants_all
 from lpinf.covariance.protocol import Covariance
+from lpinf.data.further import DataReference
 from lpinf.data.reading import RowOptions, read_formula
 from lpinf.data.terms import caller_namespace
 from lpinf.discontinuity.cutoff_design import CutoffDesign
@@ -233,11 +235,12 @@ def rdrobust(
     if not dataset.names.by:
         whole = fit(dataset)
         warn(jump_warnings(whole, settings.alpha))
-        return DiscontinuityResults(whole)
+        return DiscontinuityResults(replace(whole, table=DataReference(data)))
     fits, left_out = fit_each_group(dataset, dataset.groups, fit, executor)
     notes, by = left_out_notes(dataset, left_out), ", ".join(dataset.names.by)
     jumps = [jumps_of(one)[0] for one in fits.values()]
     warn(notes + merge_notes((str(j.about.label), jump_warnings(j, settings.alpha)) for j in jumps))
+    fits = {g: replace(one, table=DataReference(data)) for g, one in zip(fits, jumps, strict=True)}
     return GroupedDiscontinuities(
         fits, DiscontinuityResults, by, dataset.n_dropped, left_out, notes
     )

@@ -80,9 +80,9 @@ def plain_name(term: str) -> str:
 
 
 class Canvas:
-    """Axes on which the x of one dataset is drawn."""
+    """Axes on which the x of one dataset is drawn or, unless `has_x`, something else across."""
 
-    def __init__(self, ax: Axes | None, data: Dataset) -> None:
+    def __init__(self, ax: Axes | None, data: Dataset, has_x: bool = True) -> None:
         self.axes, self.data = axes_for(ax), data
         # The axes may be in a subfigure.
         self.figure: Figure = self.axes.figure.figure
@@ -90,7 +90,7 @@ class Canvas:
             _DRAWN.pop(self.axes, None)
         self.drawn = _DRAWN.setdefault(self.axes, Drawn())
         origin, xaxis = data.axis.origin, self.axes.xaxis
-        if isinstance(origin, pd.Timestamp) and not xaxis.have_units():
+        if has_x and isinstance(origin, pd.Timestamp) and not xaxis.have_units():
             from matplotlib import dates
 
             xaxis.update_units(origin.to_pydatetime(warn=False))  # type: ignore[no-untyped-call]
@@ -133,13 +133,13 @@ class Canvas:
         self.drawn.labels.add(label)
         return "_nolegend_" if label in self.axes.get_legend_handles_labels()[1] else label
 
-    def label_axes(self, y_label: str) -> None:
+    def label_axes(self, y_label: str, x_label: str = "") -> None:
         """Name the axes, unless the user has."""
         names, is_duration = self.data.names, isinstance(self.data.axis.origin, pd.Timedelta)
         for name in sorted({names.x, names.y}, key=len, reverse=True):
             y_label = y_label.replace(name, plain_name(name))
         in_days = is_duration and duration_unit(self.axes) == DAY
-        x_label = plain_name(names.x) + " (days)" * in_days
+        x_label = x_label or plain_name(names.x) + " (days)" * in_days
         for axis, text in ((self.axes.xaxis, x_label), (self.axes.yaxis, y_label)):
             # Above a subplot with the same x, the ticks have no labels, and x needs no name.
             is_inner = axis is self.axes.xaxis and not axis.get_ticklabels()

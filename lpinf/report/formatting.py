@@ -57,6 +57,11 @@ def format_numbers(values: Floats, errors: Floats | None = None, digits: int = 4
     return texts
 
 
+def p_phrase(pvalue: float) -> str:
+    """Return a p-value for use in a sentence."""
+    return "p < 0.001" if pvalue < 0.001 else "p > 0.999" if pvalue > 0.999 else f"p = {pvalue:.3f}"
+
+
 def _time_labels(index: pd.Index[Any], days: Floats) -> list[str]:
     gap = np.diff(np.unique(days)).min(initial=np.inf)
     if isinstance(index, pd.TimedeltaIndex):

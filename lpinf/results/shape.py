@@ -12,7 +12,7 @@ from lpinf.inference.joint import JointTest
 from lpinf.inference.stretches import fit_stretches
 from lpinf.report.description import Fit
 from lpinf.report.fit_notes import model_notes, of_groups
-from lpinf.report.formatting import rough_labels
+from lpinf.report.formatting import p_phrase, rough_labels
 from lpinf.report.layout import Layout, as_html
 from lpinf.report.notes import warn
 
@@ -103,8 +103,7 @@ def shape_test(fit: Fit, shape: str | int, seed: int) -> ShapeTest:
     if fit.groups:
         claim = f"that the difference in the mean of {names.y} ({about.label}){given}"
         claim += f" is {null} in {names.x}"
-    p = "p < 0.001" if pvalue < 0.001 else "p > 0.999" if pvalue > 0.999 else f"p = {pvalue:.3f}"
-    outcome = f"reject {claim}, at the {100 * alpha:g}% level ({p})."
+    outcome = f"reject {claim}, at the {100 * alpha:g}% level ({p_phrase(pvalue)})."
     place, size = f"for {names.x} from {low} to {high}", f"(t = {against:.2f})"
     if pvalue < alpha:
         bend = f", where the curve {_DESCRIPTIONS[order][t > 0]}" if order in _DESCRIPTIONS else ""
