@@ -333,3 +333,23 @@ def test_a_discontinuity_has_its_bandwidth_and_the_rows_within_it(df):
 def test_a_weak_first_stage_brings_its_confidence_set(df):
     res = lpinf.rdrobust("y ~ x", df.assign(t=df.g % 2), c=5, h=2, fuzzy="t")
     assert f"cannot be trusted. {res.anderson_rubin()}." in summary_col(res).extra_txt
+
+
+def test_a_check_claims_only_what_it_allows_for(df):
+    df = df.assign(t=(df.x >= 5) | (df.g < 6), k=df.g % 3)
+    res = lpinf.rdrobust("y ~ x + z", df, c=5, h=3, absorb="k", fuzzy="t")
+    density, balance = res.manipulation_test(h=2), res.us.balance("w")
+    checks = [density, balance, res.sensitivity(h=2, donut=[], placebo=2.5)]
+    table = rows(checks)
+    assert summary_col(checks).tables[0].data[0] == ["", "x", "Balance", "y"]
+    assert table["z"] == ["", "", "Yes"]
+    assert table["k fixed effects"] == ["", "Yes", "Yes"]
+    assert table["Estimate of"] == ["ratio", "jump", "fuzzy jump"]
+    assert table["Bias-corrected"] == ["", "No", "Yes"]
+    assert table["Placebos are of"] == ["", "", "sharp jump"]
+    assert table["p-value against 1"] == [f"{density.pvalue:.3f}", "", ""]
+    assert table["Joint p-value"] == ["", f"{balance.pvalue:.3f}", ""]
+    assert table["Within bandwidth"] == [str(df.x.between(3, 7).sum()), "", ""]
+    # The interval of a ratio is not symmetric, whatever the fit's.
+    below = numbers_below(summary_col(density, "%.9f"), "Density ratio")
+    assert below == [pytest.approx(density.conf_int().iloc[0].tolist())]

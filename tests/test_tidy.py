@@ -24,6 +24,8 @@ def test_tidy_frames(df):
         (jumps, ["RD effect"] * 2),
         (jumps["a"].us, ["RD effect"]),
         (jumps.difference("a", "b"), ["RD effect"]),
+        (jumps["a"].balance("w"), ["w"]),
+        (jumps["a"].sensitivity(h=2, donut=[], placebo=[]), ["fit", "h = 2.00"]),
         (lpinf.kdrobust("x", df, 5, level=90), ["x = 5"]),
     ]:
         frame = result.tidy()

@@ -103,6 +103,8 @@ class BalanceTest(Refits):
     ({'z': 0.0, 'w': 1.0}, True)
     """
 
+    _uses_controls = False
+
     def __init__(self, fit: JumpFit, columns: dict[str, Floats]) -> None:
         super().__init__(fit, [_refit(fit, name, column) for name, column in columns.items()])
         values = np.ma.masked_invalid(np.column_stack(list(columns.values())))
@@ -162,6 +164,12 @@ class BalanceTest(Refits):
         frame = self._frame(alpha)
         first = pd.DataFrame({"covariate": frame.index, "nobs": self._counts, "sd": self._sd})
         return first.join(frame.reset_index(drop=True))
+
+    def _response(self) -> str:
+        return "Balance"
+
+    def _specification(self) -> dict[str, str]:
+        return tables.estimand_rows(self._fit, self._word) | {"Joint p-value": f"{self.pvalue:.3f}"}
 
     def _notes(self) -> list[Note]:
         notes, n = super()._notes(), self.nobs

@@ -72,18 +72,22 @@ def windows_grid(header: str, labels: Sequence[str], windows: Sequence[dict[str,
     return Grid([header, *(name.replace("_", " ") for name in windows[0])], rows)
 
 
+def estimand(about: Description) -> str:
+    """Return a few words for what a design estimates, such as "fuzzy kink"."""
+    deriv = about.settings.smoother.deriv
+    word = change_name(deriv) + tables.per_period(about) * (deriv > 0)
+    return word if about.data.names.treatment is None else f"fuzzy {word}"
+
+
 def specification(fit: Fit) -> dict[str, str]:
     """Return a side-by-side table's rows on a discontinuity; for a difference, on both groups'."""
     jumps, about = jumps_of(fit), fit.about
-    deriv, treatment = about.settings.smoother.deriv, about.data.names.treatment
-    word = change_name(deriv) + tables.per_period(about) * (deriv > 0)
-    word = word if treatment is None else f"fuzzy {word}"
     windows = [window_columns(one.design, one.widths) for one in jumps]
     # A bandwidth that the two sides share stands once.
     widths = (dict.fromkeys(format_numbers(one.widths.h, digits=3)) for one in jumps)
     unit = " (days)" * about.data.axis.is_time
     return {
-        "Estimate of": f"difference in {word}" if fit.groups else word,
+        **tables.estimand_rows(fit, estimand(about)),
         "First-stage F": "; ".join(f"{one.ratio.first_stage_f:.1f}" for one in jumps if one.ratio),
         f"Bandwidth{unit}": "; ".join(", ".join(sides) for sides in widths),
         "Within bandwidth": f"{sum(one['n_left'] + one['n_right'] for one in windows):,}",

@@ -92,6 +92,8 @@ class ManipulationTest(Check):
     (2, True)
     """
 
+    _uses_controls = _uses_effects = False
+
     def __init__(self, fit: JumpFit, h: Any) -> None:
         super().__init__(fit)
         if np.ndim(h):
@@ -176,6 +178,21 @@ class ManipulationTest(Check):
             text += f" The rows farther out give {p_phrase(pvalue)}." * bool(pvalue >= 0)
         text += " See the estimate without it, with sensitivity(donut=)."
         return [Note("HEAP", text, MassPointsWarning, is_serious=True)]
+
+    def _response(self) -> str:
+        return self._about.data.names.x
+
+    def _specification(self) -> dict[str, str]:
+        row, unit = self.to_frame().iloc[0], " (days)" * self._about.data.axis.is_time
+        return {
+            "Estimate of": "ratio",
+            "p-value against 1": f"{self.pvalue:.3f}",
+            f"Bandwidth{unit}": format_numbers(np.array([self.h]), digits=3)[0],
+            "Within bandwidth": f"{row.n_left + row.n_right:,.0f}",
+        }
+
+    def _needs_interval(self) -> bool:
+        return True
 
     def _notes(self) -> list[Note]:
         fold, x, notes = self._fold, self._about.data.names.x, list(self._heap_notes)

@@ -13,9 +13,12 @@ from lpinf import _checks
 from lpinf._types import Floats
 from lpinf.data.axis import Axis
 from lpinf.discontinuity.check_plots import draw_estimates, panels
+from lpinf.discontinuity.cutoff_design import change_name
 from lpinf.discontinuity.jump_fit import JumpFit, quantity
+from lpinf.discontinuity.jump_tables import estimand
 from lpinf.discontinuity.refits import Refit, Refits, width_label
 from lpinf.plots.canvas import Canvas, plain_name
+from lpinf.report import tables
 from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Layout
 from lpinf.report.notes import warn
@@ -158,6 +161,13 @@ class SensitivityResults(Refits):
         if kind == "placebo":
             data = replace(data, names=replace(data.names, treatment=None))
         return quantity(data, self._about.settings.smoother)
+
+    def _specification(self) -> dict[str, str]:
+        rows = tables.estimand_rows(self._fit, estimand(self._about))
+        if self._fit.ratio is not None and "placebo" in self._kinds:
+            # A false cutoff has no first stage to divide by.
+            rows["Placebos are of"] = f"sharp {change_name(self._about.settings.smoother.deriv)}"
+        return rows
 
     def _layout(self, alpha: float) -> Layout:
         is_placebo = self._kinds == "placebo"

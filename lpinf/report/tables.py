@@ -134,6 +134,14 @@ def per_period(about: Description) -> str:
     return f" per {period_name(about.settings.smoother.step)}" if about.data.axis.is_time else ""
 
 
+def estimand_rows(fit: Fit, word: str) -> dict[str, str]:
+    """Return the rows of a side-by-side table that say what is estimated, such as a "slope"."""
+    return {
+        "Estimate of": f"difference in {word}" if fit.groups else word,
+        "Bias-corrected": "Yes" if fit.centering == "rbc" else "No",
+    }
+
+
 def method_facts(fit: Fit, alpha: float) -> Facts:
     """Return the facts about the estimator and its intervals."""
     settings = fit.about.settings

@@ -285,7 +285,7 @@ class PointResults(TidyResults):
         deriv = self._about.settings.smoother.deriv
         word = {0: "level", 1: "slope"}.get(deriv, f"derivative {deriv}")
         word += tables.per_period(self._about) * (deriv > 0)
-        return {"Estimate of": f"difference in {word}" if self._fit.groups else word}
+        return tables.estimand_rows(self._fit, word)
 
     def _notes(self) -> list[Note]:
         """Return all that the summary says under its table."""

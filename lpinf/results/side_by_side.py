@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 Names = str | Sequence[str] | None
 # Points that differ by less than this share of the largest differ by rounding alone.
 _ROUNDING = 2e-15
+# The first rows under the estimates, and what goes without saying if all columns have it.
+_USUAL = {"Estimate of": ["level", "jump"], "Bias-corrected": ["Yes"]}
 
 
 class _Row(NamedTuple):
@@ -142,19 +144,14 @@ def _factors(columns: list[Column]) -> dict[str, _Row]:
     return rows
 
 
-def _facts(
-    results: list[Any], columns: list[Column], float_format: str, rename: Mapping[str, str]
-) -> _Cells:
+def _facts(columns: list[Column], float_format: str, rename: Mapping[str, str]) -> _Cells:
     """Return the rows that say what each column estimates, allows for and explains."""
     factors = _factors(columns)
-    centerings = [getattr(result, "centering", None) for result in results]
     sections: list[list[tuple[_Row, int, str]]] = [[], [], [], []]
     what, effects, clusters, fit = sections
     for k, column in enumerate(columns):
         for label, text in column.specification.items():
-            (what if label == "Estimate of" else fit).append((_Row(label), k, text))
-        if "us" in centerings and centerings[k]:
-            what.append((_Row("Bias-corrected"), k, "No" if centerings[k] == "us" else "Yes"))
+            (what if label in _USUAL else fit).append((_Row(label), k, text))
         terms = (*map(str, column.terms), *column.dummies)
         effects += [(factors[term], k, "Yes") for term in terms if term in factors]
         effects += [(_Row(name, " fixed effects"), k, "Yes") for name in column.effects]
@@ -165,9 +162,11 @@ def _facts(
     cells: _Cells = {}
     for row, k, text in (entry for section in sections for entry in section if entry[2]):
         cells.setdefault(row, {})[k] = (text,)
-    # That all columns are levels, or all jumps, goes without saying.
-    usual = [{("level",)}, {("jump",)}]
-    return {row: texts for row, texts in cells.items() if {*texts.values()} not in usual}
+    return {
+        row: texts
+        for row, texts in cells.items()
+        if not any({*texts.values()} == {(usual,)} for usual in _USUAL.get(row.label, []))
+    }
 
 
 def _information(results: list[Any], info_dict: Mapping[str, Any]) -> _Cells:
@@ -344,7 +343,7 @@ def summary_col(
     if info_dict is None:
         counts = ["" if one.nobs is None else f"{int(one.nobs):,}" for one in columns]
         info_dict = {"Observations": counts}
-    facts = _facts(results, columns, float_format, rename) | _information(results, info_dict)
+    facts = _facts(columns, float_format, rename) | _information(results, info_dict)
     responses = [column.response for column in columns]
     others = [*responses, *(name for column in columns for name in column.clusters)]
     _named_rows("rename", list(rename), [*estimates, *facts, *map(_Row, others)])

@@ -60,6 +60,7 @@ class Column:
 
 def _of_lpinf(result: Any) -> Column:
     about, frame = result._about, result.tidy()  # noqa: SLF001
+    names = [data.names for data in about.datasets if result._uses_controls]  # noqa: SLF001
     return Column(
         result.model.endog_names,
         frame["term"],
@@ -68,10 +69,10 @@ def _of_lpinf(result: Any) -> Column:
         frame["p.value"],
         conf_int=lambda alpha: result.tidy(alpha)[["conf.low", "conf.high"]],
         nobs=result.nobs,
-        controls=[name for one in about.datasets for name in one.names.plain_controls],
-        effects=[effect.name for effect in about.data.absorbed],
+        controls=[name for one in names for name in one.plain_controls],
+        effects=[effect.name for effect in about.data.absorbed if result._uses_effects],  # noqa: SLF001
         clusters=count_levels(data.clusters for data in about.datasets),
-        dummies={name: term for one in about.datasets for name, term in one.names.dummies.items()},
+        dummies={name: term for one in names for name, term in one.dummies.items()},
         specification=result._specification(),  # noqa: SLF001
         notes=[without_advice(note.text) for note in result._notes() if note.is_serious],  # noqa: SLF001
     )

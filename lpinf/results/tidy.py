@@ -28,6 +28,13 @@ class TidyResults:
     # All that the result's summary says under its table.
     _notes: Callable[[], list[Note]]
 
+    # Whether the estimates allow for the fit's controls, and for its absorbed effects.
+    _uses_controls = _uses_effects = True
+
+    def _response(self) -> str:
+        """Return the name of what the estimates are about."""
+        return self._about.data.names.y
+
     def _specification(self) -> dict[str, str]:
         """Return the rows that say, in a side-by-side table, what the estimates are."""
         return {}
@@ -48,7 +55,7 @@ class TidyResults:
     def model(self: Any) -> Any:
         """The names of the response and of `params`, where statsmodels' tables look for them."""
         names = list(self.params.index)
-        return SimpleNamespace(endog_names=self._about.data.names.y, exog_names=names)
+        return SimpleNamespace(endog_names=self._response(), exog_names=names)
 
     def tidy(self: Any, alpha: float | None = None) -> pd.DataFrame:
         """Return a row for each estimate and then each control, with the columns of R's broom.
