@@ -12,10 +12,11 @@ import numpy as np
 
 from lpinf._types import Floats, Ints, Mask
 from lpinf.discontinuity.sides import CutSample
+from lpinf.smoothing.sample import Sample
 
 # The values on each side from which the spacing of x is judged.
 _NEAR = 15
-# x is on a lattice if this share of those gaps are this near their median, as those of months are.
+# x is on a lattice if this share of those gaps are so nearly alike, as those of months are.
 _EVEN_SHARE, _EVEN_WITHIN = 0.6, 0.2
 # Between values with so many units, none is empty by chance. A gap there is one like a weekend.
 _FILLED = 5
@@ -23,6 +24,15 @@ _FILLED = 5
 _HEAP_FACTOR, _HEAP_Z = 1.1, 3.5
 # Counts are uneven if their second differences are this many times as large as chance makes them.
 _UNEVEN = 1.75
+
+
+class FoldedSample(Sample):
+    """Rows in the order of u. Its pilot curve reaches the fold, which those of a lattice do not."""
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The stretch from the fold to the farthest row."""
+        return 0.0, float(self.x[-1])
 
 
 def _near(sample: CutSample) -> slice:
@@ -35,8 +45,10 @@ def _near_gaps(sample: CutSample) -> Floats:
 
 
 def _even_step(gaps: Floats) -> float | None:
+    """Return the typical gap, if most are like it or, as under a logarithm, like the next."""
     step = float(np.median(gaps))
-    return step if np.mean(np.abs(gaps / step - 1) < _EVEN_WITHIN) >= _EVEN_SHARE else None
+    shares = (np.mean(np.abs(r - 1) < _EVEN_WITHIN) for r in (gaps / step, gaps[1:] / gaps[:-1]))
+    return step if max(shares) >= _EVEN_SHARE else None
 
 
 def _lattice_step(gaps: Floats) -> float | None:

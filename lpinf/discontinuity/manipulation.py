@@ -13,7 +13,7 @@ import pandas as pd
 from lpinf._types import Floats, Mask
 from lpinf.data.axis import Axis
 from lpinf.discontinuity.check_plots import draw_densities
-from lpinf.discontinuity.folding import Fold
+from lpinf.discontinuity.folding import Fold, FoldedSample
 from lpinf.discontinuity.jump_fit import JumpFit
 from lpinf.discontinuity.jump_tables import design_facts
 from lpinf.discontinuity.refits import Check
@@ -49,13 +49,15 @@ def _fit_share(fit: JumpFit, fold: Fold, keep: Mask, h: float | None) -> Fit:
         clusters = second = None
     elif fold.has_shared_values and clusters is None:
         clusters = sample.cell_of(np.arange(sample.n))
-    folded = replace(
-        data.sample.with_response(fold.is_right.astype(float)),
-        x=fold.distances,
-        clusters=clusters,
-        n_clusters=0 if clusters is None else int(clusters.max()) + 1,
-        second_clusters=second,
-    ).take(rows)
+    count = 0 if clusters is None else int(clusters.max()) + 1
+    folded = FoldedSample.from_sorted(
+        fold.distances[rows],
+        fold.is_right[rows].astype(float),
+        None if sample.weights is None else sample.weights[rows],
+        None if clusters is None else clusters[rows],
+        count,
+        None if second is None else second[rows],
+    )
     names = replace(data.names, y="the side", x="distance", controls=[], treatment=None)
     data = replace(
         data, sample=folded, axis=Axis("distance"), names=names, controls=None, effects=[]
@@ -196,6 +198,12 @@ class ManipulationTest(Check):
 
     def _notes(self) -> list[Note]:
         fold, x, notes = self._fold, self._about.data.names.x, list(self._heap_notes)
+        if self.conf_int().iloc[0].tolist() == [0, np.inf]:
+            text = (
+                f"Too few rows or values of {x} are near the cutoff on both sides: any ratio fits "
+                "them, so the test says nothing."
+            )
+            notes.append(Note("POWERLESS", text, EstimationWarning, is_serious=True))
         if fold.is_level:
             text = f"Every value of {x} near the cutoff has as many rows, so the test says nothing."
             notes.append(Note("LEVEL", text, EstimationWarning, is_serious=True))
