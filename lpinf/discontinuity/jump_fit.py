@@ -83,6 +83,8 @@ class JumpFit(Fit):
         names = replace(data.names, treatment=None)
         if of_treatment:
             assert self.ratio is not None
+            assert data.treatment is not None
+            data = replace(data, sample=data.sample.with_response(data.treatment))
             sample, estimates = self.ratio.treatment, self.ratio.first_stage
             names = replace(names, y=str(data.names.treatment))
         else:
