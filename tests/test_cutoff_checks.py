@@ -107,6 +107,16 @@ def test_every_lattice_is_paired_outwards_from_the_cutoff(values, c):
 
 
 @quiet
+@pytest.mark.parametrize("transform", [np.positive, np.log1p])
+def test_a_coarse_lattice_has_power(transform):
+    rng = np.random.default_rng(0)
+    x = rng.poisson(12, 8000)
+    x = x[(x >= 12) | (rng.random(8000) < 0.5)]
+    low, high = manipulation(transform(x), transform(12)).conf_int(0.01).iloc[0]
+    assert 1 < low < 2 < high < 4
+
+
+@quiet
 def test_values_that_were_emptied_below_the_cutoff_are_not_folded_away():
     rng = np.random.default_rng(0)
     x = rng.integers(-30, 30, 6000)
@@ -130,6 +140,8 @@ def test_counts_that_cannot_show_manipulation_are_named():
         manipulation(np.append(x, x[x % 5 == 2]))
     with pytest.warns(lpinf.EstimationWarning, match="says nothing"):
         manipulation(np.arange(-200, 200))
+    with pytest.warns(lpinf.EstimationWarning, match="any ratio fits"):
+        manipulation(np.random.default_rng(0).uniform(-0.01, 1, 1500))
 
 
 @quiet
@@ -205,7 +217,7 @@ def test_the_joint_test_of_a_factor_does_not_depend_on_its_coding(df):
 @quiet
 def test_degenerate_covariates_neither_hide_a_jump_nor_make_one(df):
     res = lpinf.rdrobust("y ~ x", df.assign(one=1, treated=df.x >= 0, far=df.x > 0.99), h=0.5)
-    test = res.balance("z + one + far + I(2 * z)")
+    test = res.balance("z + one + far + I(2 * z) + x")
     assert test.pvalue == pytest.approx(res.balance("z").pvalue)
     assert "(one) No estimate: It is constant" in text_of(test)
     assert res.balance("z + treated").pvalue == 0
@@ -279,6 +291,20 @@ def test_groups_are_checked_one_at_a_time_and_us_is_followed(df):
             frame.ci_upper, frame.tau_us + stats.norm.isf(0.025) * frame.se_us
         )
         np.testing.assert_allclose(check.params, frame.tau_us)
+
+
+@quiet
+def test_the_first_stage_varies_the_treatment(df):
+    first = lpinf.rdrobust("y ~ x + z", df, fuzzy="t").first_stage
+    frame, rows = first.sensitivity(h=0.5, donut=[], placebo=0.5).to_frame(), df[df.y.notna()]
+    assert_row(frame, 1, lpinf.rdrobust("t ~ x + z", rows, h=0.5, b=frame.b_left[1]))
+    assert_row(frame, 2, lpinf.rdrobust("t ~ x + z", rows, 0.5, subset="x >= 0"))
+
+
+@quiet
+def test_variations_that_differ_have_different_names(df):
+    res = lpinf.rdrobust("y ~ I(x / 1e6 + 3)", df, 3)
+    assert res.sensitivity(h=[5e-7, 5.001e-7], donut=[1e-8, 1.0001e-8]).params.index.is_unique
 
 
 def test_a_variation_that_cannot_be_fitted_is_named(df):

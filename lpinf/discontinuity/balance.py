@@ -24,7 +24,7 @@ from lpinf.plots.canvas import Canvas
 from lpinf.report import tables
 from lpinf.report.formatting import p_phrase
 from lpinf.report.layout import Layout
-from lpinf.report.notes import EstimationWarning, Note, warn
+from lpinf.report.notes import EstimationWarning, Note, merge_notes, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,10 +113,13 @@ class BalanceTest(Refits):
         self._sd = np.sqrt(np.ma.filled(np.ma.average(centred**2, 0, weights), np.nan))
         self._counts = values.count(0)
         self._noisy = self.bse.to_numpy() > 0
+        # A polynomial in x has a standard error, but no jump beyond rounding.
+        self._jumps = np.abs(self.params.to_numpy()) > [row.rounding for row in self._rows]
         # A covariate that the others determine, as a factor's commonest level, adds no restriction.
         order = np.argsort(self._sd, kind="stable")
-        self._tested = ~LeastSquares(centred.filled(0) * self._noisy, (), weights, order).redundant
-        warn(self._notes())
+        candidates = centred.filled(0) * (self._noisy & self._jumps)
+        self._tested = ~LeastSquares(candidates, (), weights, order).redundant
+        warn(merge_notes((row.term, row.warnings) for row in self._rows) + self._joint_notes())
 
     def _fits(self, where: Mask) -> list[JumpFit]:
         return [row.fit for row, on in zip(self._rows, where, strict=True) if on and row.fit]
@@ -132,7 +135,7 @@ class BalanceTest(Refits):
     @cached_property
     def _joint(self) -> tuple[float, int, float]:
         # A jump without noise, such as the treatment's own, is certain.
-        certain = (self.bse == 0) & (self.params.abs() > [row.rounding for row in self._rows])
+        certain = self._jumps & (self.bse.to_numpy() == 0)
         if certain.any():
             return np.inf, int(self._tested.sum() + certain.sum()), np.inf
         fits = self._fits(self._tested)
@@ -177,13 +180,15 @@ class BalanceTest(Refits):
         if lacking := [f"{row.term} in {n - count:,}" for row, count in pairs if count < n]:
             text = f"Each covariate has the rows that hold it. Missing are {', '.join(lacking)}."
             notes.insert(0, Note("MISSING", text))
-        if np.isnan(self.statistic) and self.df_num:
-            text = (
-                f"No joint test: too few rows or clusters near the cutoff carry {self.df_num} "
-                "jumps. Test fewer covariates, or join rare levels."
-            )
-            notes.append(Note("TOO_MANY", text, EstimationWarning, is_serious=True))
-        return notes
+        return notes + self._joint_notes()
+
+    def _joint_notes(self) -> list[Note]:
+        text = (
+            f"No joint test: too few rows or clusters near the cutoff carry {self.df_num} jumps. "
+            "Test fewer covariates, or join rare levels."
+        )
+        note = Note("TOO_MANY", text, EstimationWarning, is_serious=True)
+        return [note] if np.isnan(self.statistic) and self.df_num else []
 
     @property
     def _word(self) -> str:

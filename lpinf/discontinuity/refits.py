@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from lpinf._types import Floats, Mask
 from lpinf.data.dataset import Dataset
 from lpinf.discontinuity.covariates import NO_VARIATION
 from lpinf.discontinuity.jump_fit import JumpFit, fit_jump
-from lpinf.discontinuity.jump_notes import jump_notes
+from lpinf.discontinuity.jump_notes import jump_notes, jump_warnings
 from lpinf.discontinuity.jump_tables import fit_facts, window_columns
 from lpinf.discontinuity.sides import JumpSettings
 from lpinf.estimation.singletons import singletons
@@ -106,11 +106,19 @@ class Refit:
             values[-1] = np.nan
         return dict(zip(names, values.tolist(), strict=True))
 
-    def notes(self, alpha: float) -> list[Note]:
-        """Return the reasons to doubt this row."""
+    @property
+    def warnings(self) -> list[Note]:
+        """The reasons to doubt this row that are known without a verdict, which takes time."""
         if self.fit is None:
             return [Note("FAILED", f"No estimate: {self.reason}", EstimationWarning, True)]
-        return [note for note in jump_notes([self.fit], alpha) if note.is_serious]
+        return [n for n in jump_warnings(self.fit, self.fit.about.settings.alpha) if n.is_serious]
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """All the reasons to doubt this row."""
+        if self.fit is None:
+            return self.warnings
+        return [n for n in jump_notes([self.fit], self.fit.about.settings.alpha) if n.is_serious]
 
 
 class Check(TidyResults, ABC):
@@ -148,15 +156,12 @@ class Refits(Check):
         numbers = [row.numbers(self._alpha(alpha)) for row in self._rows]
         return pd.DataFrame(numbers, [row.term for row in self._rows])
 
-    def _notes_of(self, rows: Iterable[Refit]) -> list[Note]:
-        return merge_notes((row.term, row.notes(self._alpha(None))) for row in rows)
-
     def _notes(self) -> list[Note]:
-        return self._notes_of(self._rows)
+        return merge_notes((row.term, row.notes) for row in self._rows)
 
-    @cached_property
+    @property
     def _in_doubt(self) -> Mask:
-        return np.array([bool(row.notes(self._alpha(None))) for row in self._rows])
+        return np.array([bool(row.notes) for row in self._rows])
 
     def _drawn(self, alpha: float) -> Floats:
         """Return each row's estimate, its two limits, and whether it is in doubt."""
@@ -201,8 +206,8 @@ class Refits(Check):
             cells += [f"{row.n_left + row.n_right:,.0f}", us, *[rbc] * is_robust]
             cells += [*format_numbers(np.array([se]), digits=3), f"{row.pvalue:.3f}", low, high]
             rows.append([str(name), *cells, *[mark] * any(marks)])
-        errors = ["Corrected", "Robust SE"] if is_robust else ["Std. err."]
-        headers = [header, "h", "Within h", "Estimate", *errors, "p-value"]
+        errors = ["Corrected", "SE"] if is_robust else ["SE"]
+        headers = [header, "h", "N", "Estimate", *errors, "p"]
         return Grid([*headers, *tables.interval_headers(alpha), *[""] * any(marks)], rows, caption)
 
     def _legend(self, alpha: float) -> str:
@@ -212,8 +217,8 @@ class Refits(Check):
 
     def _lines(self) -> list[str]:
         """Return the last lines under the summary."""
-        lines = ["The p-values and intervals are those of the corrected estimates."]
-        lines *= self._fit.centering == "rbc"
+        rest = " SE, p and the interval are those of the corrected estimate."
+        lines = ["N counts the rows within h." + rest * (self._fit.centering == "rbc")]
         lines += ["? marks a row that a note below puts in doubt."] * bool(self._in_doubt.any())
         return lines + [note.text for note in self._notes()]
 

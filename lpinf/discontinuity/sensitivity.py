@@ -21,7 +21,7 @@ from lpinf.plots.canvas import Canvas, plain_name
 from lpinf.report import tables
 from lpinf.report.formatting import point_labels
 from lpinf.report.layout import Layout
-from lpinf.report.notes import warn
+from lpinf.report.notes import merge_notes, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,6 +67,7 @@ def _bandwidth_rows(fit: JumpFit, given: Any) -> Iterator[_Row]:
     for h in pairs:
         settings = replace(fit.design.settings, h=h, b=h * own.b / own.h, rho=0)
         keep, term = np.ones(data.sample.n, dtype=bool), f"h = {width_label(h)}"
+        term = term if given is None else f"h = {h[0]:g}"
         yield "bandwidth", h.mean(), Refit.of(term, data, keep, settings, fit.centering)
 
 
@@ -84,7 +85,7 @@ def _donut_rows(fit: JumpFit, given: Any) -> Iterator[_Row]:
         given = radii[1:2] + [radius for radius in radii[2:] if radius < h / 2]
     settings = replace(fit.design.settings, h=own.h, b=own.b, rho=0)
     for radius in _distances(given, "donut", data.axis):
-        row = Refit.of(f"donut = {radius:.4g}", data, distance > radius, settings, fit.centering)
+        row = Refit.of(f"donut = {radius:g}", data, distance > radius, settings, fit.centering)
         yield "donut", radius, row
 
 
@@ -108,8 +109,8 @@ def _placebo_rows(fit: JumpFit, given: Any) -> Iterator[_Row]:
         settings = replace(settings, scalepar=1)
     cutoffs = _false_cutoffs(fit) if given is None else _given(given, "placebo", data.axis)
     is_right = np.arange(sample.n) >= sample.side_sizes[0]
-    for cutoff in cutoffs:
-        (label,) = point_labels(data.axis, np.array([cutoff]))
+    labels = point_labels(data.axis, np.append(cutoffs, sample.cutoff))
+    for cutoff, label in zip(cutoffs, labels, strict=False):
         if cutoff == sample.cutoff or not sample.x[0] < cutoff <= sample.x[-1]:
             raise ValueError(
                 f"placebo must lie within the range of {data.names.x!r}, and not at the true "
@@ -129,7 +130,7 @@ class SensitivityResults(Refits):
     >>> x, e = np.random.default_rng(0).uniform(-1, 1, (2, 5000))
     >>> res = lpinf.rdrobust("y ~ x", {"x": x, "y": x + 3 * (x >= 0) + e})
     >>> res.sensitivity(h=0.5, donut=0.01, placebo=0.5).params.abs().round().to_dict()
-    {'fit': 3.0, 'h = 0.500': 3.0, 'donut = 0.01': 3.0, 'placebo = 0.5': 0.0}
+    {'fit': 3.0, 'h = 0.5': 3.0, 'donut = 0.01': 3.0, 'placebo = 0.5': 0.0}
     """
 
     def __init__(self, fit: JumpFit, h: Any, donut: Any, placebo: Any) -> None:
@@ -140,7 +141,7 @@ class SensitivityResults(Refits):
         super().__init__(fit, refits)
         self._kinds, self._values = np.array(kinds), np.array(values)
         # The fit itself has given its warnings.
-        warn(self._notes_of(refits[1:]))
+        warn(merge_notes((row.term, row.warnings) for row in refits[1:]))
 
     def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
         """Return a row for each fit: its ``check``, ``cutoff`` and ``donut``, and a fit's columns.
