@@ -228,6 +228,20 @@ def test_in_subplots_no_legend_or_note_covers_an_axes_or_leaves_the_figure(layou
     assert sum("95% pointwise interval" in legend_of(axes)[0] for axes in grid.flat) == 1
 
 
+@quiet
+def test_long_legends_and_labels_wrap_in_narrow_subplots(df):
+    res = lpinf.rdrobust("y ~ x", df, c=5, bwselect="adaptive")
+    figure, grid = pyplot.subplots(1, 3, figsize=(7, 3.5), layout="constrained")
+    for result, axes in zip([res, res.manipulation_test(), res.balance("z")], grid, strict=True):
+        result.plot(axes)
+    figure.canvas.draw()
+    texts = [one for axes in grid for one in (axes.get_legend(), axes.xaxis.label, *axes.texts)]
+    boxes = [one.get_window_extent() for one in texts if one.get_visible()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
+    assert min(axes.bbox.width for axes in grid) > figure.bbox.width / 5
+
+
 def test_a_curve_in_another_colour_is_explained_again(df):
     res, (left, right) = lpinf.lprobust("y ~ x", df, h=2), pyplot.subplots(1, 2)[1]
     res.plot(left, label="A")

@@ -13,7 +13,7 @@ import pandas as pd
 from lpinf._checks import show
 from lpinf._types import Floats
 from lpinf.data.dataset import Dataset
-from lpinf.plots.legend import as_text, draw_legend, twins
+from lpinf.plots.legend import as_text, draw_legend, twins, wrapped
 from lpinf.plots.x_positions import DAY, duration_unit, x_positions
 from lpinf.report.formatting import without_advice
 from lpinf.report.notes import Note
@@ -140,11 +140,13 @@ class Canvas:
             y_label = y_label.replace(name, plain_name(name))
         in_days = is_duration and duration_unit(self.axes) == DAY
         x_label = x_label or plain_name(names.x) + " (days)" * in_days
+        # matplotlib would wrap it only when drawing, and then onto the note.
+        x_label = wrapped(x_label, self.axes, float(self.axes.xaxis.label.get_fontsize()))
         for axis, text in ((self.axes.xaxis, x_label), (self.axes.yaxis, y_label)):
             # Above a subplot with the same x, the ticks have no labels, and x needs no name.
             is_inner = axis is self.axes.xaxis and not axis.get_ticklabels()
             if not is_inner and axis.get_label_text() in {"", *self.drawn.labels}:
-                axis.set_label_text(as_text(text), wrap="$" not in text)
+                axis.set_label_text(as_text(text), wrap=axis is self.axes.yaxis and "$" not in text)
                 self.drawn.labels.add(axis.get_label_text())
 
     def add_doubts(self, notes: Iterable[Note]) -> None:

@@ -16,6 +16,8 @@ NOTE = "lpinf-note"
 _PAD, _TITLE = 4, 20
 # Axes narrower than this, in inches, take smaller type.
 _NARROW = 4.0
+# The letters that a legend's line or marker takes.
+_HANDLE = 4
 # The least share of its row's height that a subplot keeps.
 _LEAST_SHARE = 0.25
 
@@ -28,6 +30,16 @@ def as_text(text: str) -> str:
         return "\n".join(map(escape, text.splitlines()))
     escaped = text.replace("$", r"\$") if rcParams["text.parse_math"] else text
     return "\u200b" + escaped if escaped.startswith("_") else escaped
+
+
+def wrapped(text: str, axes: Axes, size: float, indent: int = 0) -> str:
+    """Break a text in type of `size` points into lines that fit the axes, less `indent` letters."""
+    # A letter is about half as wide as the type is high.
+    letters = axes.bbox.width / axes.figure.dpi * 72 / (0.52 * size)
+    wrapper = textwrap.TextWrapper(
+        max(int(letters) - indent, 20), break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(map(wrapper.fill, text.splitlines()))
 
 
 def twins(axes: Axes) -> list[Axes]:
@@ -49,10 +61,10 @@ def _new_entries(axes: Axes, curves: list[str], shared: set[str]) -> list[tuple[
     """Return handles and labels, curves first, less any of `shared` that another subplot has."""
     legends = (other.get_legend() for other in axes.figure.axes if other is not axes)
     explained = {
-        _entry(handle, text.get_text())
+        _entry(handle, label)
         for legend in filter(None, legends)
         for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=False)
-        if text.get_text() in shared
+        if (label := text.get_text().replace("\n", " ")) in shared
     }
     entries = zip(*axes.get_legend_handles_labels(), strict=True)
     new = (entry for entry in entries if _entry(*entry) not in explained)
@@ -109,6 +121,7 @@ def draw_legend(axes: Axes, note: str, curves: list[str], shared: set[str]) -> N
     figure: Any = axes.figure.figure
     inches, pad = axes.bbox.width / figure.dpi, _PAD * figure.dpi / 72
     font = FontProperties(size="small" if inches > _NARROW else "x-small")
+    size, ours = font.get_size_in_points(), {*shared, *curves}
 
     def under(pixels: float) -> Any:
         return offset_copy(axes.transAxes, figure, y=-pixels / figure.dpi)
@@ -117,17 +130,18 @@ def draw_legend(axes: Axes, note: str, curves: list[str], shared: set[str]) -> N
         old.remove()
     above = [axes.xaxis.get_tightbbox(), *(twin.get_tightbbox() for twin in twins(axes))]
     depth = axes.bbox.y0 - min((box or axes.bbox).y0 for box in above) + pad
-    # A letter is about half as wide as the type is high.
-    lines = textwrap.fill(note, max(int(inches * 72 / (0.52 * font.get_size_in_points())), 20))
+    lines = wrapped(note, axes, size)
     style: dict[str, Any] = {"color": "0.35", "va": "top", "gid": NOTE, "visible": bool(note)}
     text = axes.text(0, 0, as_text(lines), font=font, transform=under(depth), **style)
     depth += text.get_window_extent().height + pad / 2 if note else 0
 
-    entries = _new_entries(axes, curves, {*shared, *curves})
+    entries = _new_entries(axes, curves, ours)
+    handles = [handle for handle, _ in entries]
+    labels = [wrapped(one, axes, size, _HANDLE) if one in ours else one for _, one in entries]
     for n_columns in range(max(len(entries), 1), 0, -1):
         legend = axes.legend(
-            [handle for handle, _ in entries],
-            [label for _, label in entries],
+            handles,
+            labels,
             ncols=n_columns,
             prop=font,
             loc="upper left",
@@ -145,5 +159,4 @@ def draw_legend(axes: Axes, note: str, curves: list[str], shared: set[str]) -> N
             break
     if not _make_room(axes, depth + legend.get_window_extent().height + pad):
         text.set(position=(0.02, 0.98), transform=axes.transAxes)
-        labels = [label for _, label in entries]
-        axes.legend([handle for handle, _ in entries], labels, prop=font, edgecolor="none")
+        axes.legend(handles, labels, prop=font, edgecolor="none")
