@@ -25,7 +25,7 @@ def test_tidy_frames(df):
         (jumps["a"].us, ["RD effect"]),
         (jumps.difference("a", "b"), ["RD effect"]),
         (jumps["a"].balance("w"), ["w"]),
-        (jumps["a"].sensitivity(h=2, donut=[], placebo=[]), ["fit", "h = 2.00"]),
+        (jumps["a"].sensitivity(h=2, donut=[], placebo=[]), ["fit", "h = 2"]),
         (lpinf.kdrobust("x", df, 5, level=90), ["x = 5"]),
     ]:
         frame = result.tidy()
