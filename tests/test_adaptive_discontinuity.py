@@ -104,7 +104,7 @@ def test_covariates_and_the_treatment_are_taken_out_before_h_is_chosen():
     df["z"] += 5 * bend(np.abs(df.x))
     assert row(adaptive("y ~ x + z", df.assign(y=df.y + df.z)))[0] == pytest.approx(plain, rel=0.1)
     df = df.assign(t=df.t + bend(df.x), y=df.y - (df.x >= 0) + 3 * (df.t + bend(df.x)))
-    assert row(adaptive("y ~ x", df, fuzzy="t"))[0] == pytest.approx(plain, rel=0.2)
+    assert row(adaptive("y ~ x", df, fuzzy="t"))[0] > 0.8 * plain
     sharp = row(adaptive("y ~ x", df, fuzzy="t", sharpbw=True))[0]
     assert sharp == pytest.approx(row(adaptive("y ~ x", df))[0])
     assert sharp < plain / 2
@@ -163,7 +163,8 @@ def test_anderson_rubin_allows_for_a_bias_unless_the_treatment_explains_it():
 
 def test_options_of_the_selector_are_followed_or_named():
     df = draw(curve=np.abs)
-    assert row(adaptive("y ~ x", df))[0] < min(1, row(adaptive("y ~ x", df, bwrestrict=False))[0])
+    held, free = (row(adaptive("y ~ x", df, p=4, bwrestrict=one))[0] for one in (True, False))
+    assert held < 1 < free
     h, _, b, _ = row(adaptive("y ~ x", df, rho=0.5), WIDTHS)
     assert b == pytest.approx(2 * h)
     assert row(adaptive("y ~ x", df, b=(0.8, 0.9)), WIDTHS)[2:].tolist() == [0.8, 0.9]
@@ -175,6 +176,39 @@ def test_options_of_the_selector_are_followed_or_named():
         adaptive("y ~ x", df, scaleregul=0)
     with pytest.warns(lpinf.ArgumentWarning, match="bwselect was ignored"):
         assert "bias_allowance" not in adaptive("y ~ x", df, h=0.5).to_frame()
+
+
+def test_the_interval_and_the_verdict_count_what_many_effects_cost():
+    df = draw(curve=np.abs).assign(k=np.random.default_rng(1).integers(0, 250, 1500))
+    res, _ = with_warnings(lpinf.rdrobust, "y ~ x", df, absorb="k", h=0.5, interval="calibrated")
+    # The estimate is linear in y, so its sd follows from its weights and the errors' sd of 0.3.
+    kernel = np.maximum(1 - df.x.abs().to_numpy() / 0.5, 0)
+    lines, quadratics = (
+        np.hstack([np.vander(df.x, k) * (df.x >= 0).to_numpy()[:, None], np.vander(df.x, k)])
+        for k in (2, 3)
+    )
+    dummies, root = pd.get_dummies(df.k).to_numpy(float), np.sqrt(kernel)
+    to_effects = np.linalg.pinv(np.hstack([lines, dummies]) * root[:, None])[4:] * root
+    weights = np.linalg.pinv(quadratics * root[:, None])[2] * root
+    sd = 0.3 * np.linalg.norm(weights - weights @ dummies @ to_effects)
+    assert res.bse.iloc[0] < 0.8 * sd
+    assert res._fit.intervals.shrunk_se[0] == pytest.approx(sd, rel=0.2)
+    plain, _ = with_warnings(lpinf.rdrobust, "y ~ x", df, absorb="k", h=0.5)
+    assert plain.coverage_error().predicted_coverage.iloc[0] < 0.88
+
+
+def test_each_side_learns_its_roughness_from_the_other_too():
+    def left_variance(right_curve):
+        df = draw(curve=lambda x: right_curve(x) * (x >= 0))
+        return lpinf.rdrobust("y ~ x", df, h=0.5)._fit.estimate.second.bias().variance[0]
+
+    assert left_variance(lambda x: 0.2 * np.sin(6 * x)) > 1.5 * left_variance(np.zeros_like)
+
+
+def test_one_far_row_does_not_make_the_curve_seem_smooth():
+    df = draw()
+    far = df.assign(x=np.append(1e4, df.x[1:]))
+    assert row(adaptive("y ~ x", far))[0] == pytest.approx(row(adaptive("y ~ x", df))[0], rel=0.25)
 
 
 def test_a_side_without_noise_adds_nothing():

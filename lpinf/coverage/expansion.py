@@ -295,7 +295,7 @@ class Expansion:
         return np.where(boundary, edge, inside)
 
     def _pilot(self) -> PilotCurve:
-        prior = choose_prior(self.cautious, self.sample.cut_end)
+        prior = choose_prior(self.cautious)
         return regression_pilot(self.sample, self.smoother.p, prior, self.covariance.serial)
 
     def _spline_errors(

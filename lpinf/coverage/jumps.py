@@ -57,8 +57,7 @@ def find_jumps(sample: Sample, p: int, serial: bool) -> list[Jump]:
         np.cumsum(sums[::-1], axis=0)[::-1]
         for sums in ((stretches @ design).toarray(), stretches @ y, stretches @ ones)
     )
-    prior = choose_prior(cautious=False, cut_end=sample.cut_end)
-    posterior = independent_posterior(sample, p, prior, variance_factor)
+    posterior = independent_posterior(sample, p, choose_prior(cautious=False), variance_factor)
     prior_variance = max(4.0, float(np.var(means.y)))
     log_odds, sizes = posterior.weigh_columns(with_design, with_y, squares, prior_variance)
 

@@ -35,6 +35,8 @@ class PilotCurve:
     variance_factor : float
     excess : (n_splines, n_splines), optional
         What `design_effect` needs: the variance factor of `Dependence`, and the clusters' part.
+    posterior
+        The mixture that has those moments, if y has any noise.
     """
 
     basis: SplineBasis
@@ -42,6 +44,7 @@ class PilotCurve:
     covariance: Floats
     variance_factor: float = 1.0
     excess: Floats | None = None
+    posterior: Posterior | None = None
 
     def moments(self, functionals: Floats) -> tuple[Floats, Floats]:
         """Return the posterior mean and variance of linear functions of the coefficients.
@@ -170,7 +173,8 @@ def regression_pilot(sample: Sample, p: int, prior: Prior, serial: bool) -> Pilo
         key = "clustered pilot", basis.degree, prior
         return sample.derive(key, lambda: _clustered_pilot(sample, p, prior, dependence))
     posterior = independent_posterior(sample, p, prior, dependence.variance_factor)
-    return PilotCurve(basis, posterior.mean, posterior.covariance, dependence.variance_factor)
+    moments = posterior.mean, posterior.covariance
+    return PilotCurve(basis, *moments, dependence.variance_factor, None, posterior)
 
 
 def cluster_loadings(sample: Sample, p: int) -> scipy.sparse.csr_matrix:
@@ -216,4 +220,5 @@ def _clustered_pilot(sample: Sample, p: int, prior: Prior, dependence: Dependenc
         means.basis, whiten @ (eigenvectors * np.sqrt(eigenvalues)).T, ones, x, y, prior
     )
     excess = cluster_factor * to_orthonormal @ overlap @ to_orthonormal.T
-    return PilotCurve(means.basis, posterior.mean, posterior.covariance, variance_factor, excess)
+    moments = posterior.mean, posterior.covariance
+    return PilotCurve(means.basis, *moments, variance_factor, excess, posterior)

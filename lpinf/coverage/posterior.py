@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from lpinf._types import Floats
-from lpinf.coverage.priors import Prior, prior_roots
+from lpinf.coverage.priors import Prior
 from lpinf.coverage.splines import SplineBasis
 
 
@@ -50,8 +50,8 @@ class Posterior:
         residual_rms = np.sqrt((y @ y) / (ones @ ones))
         steps = np.ceil(np.log2(max(100.0, 10 * residual_rms) / prior.least_amplitude) * 2)
         prior_variance = (prior.least_amplitude**2 * 2.0 ** np.arange(steps + 1))[:, None]
-        fits, log_evidence = [], []
-        for log_weight, root in prior_roots(prior, basis.size, basis.size - basis.degree):
+        fits, log_evidence, roots = [], [], prior.roots(basis)
+        for log_weight, root in roots:
             information, eigenvectors = np.linalg.eigh(root.T @ gram @ root)
             directions = root @ eigenvectors
             retained = information > 1e-14 * information[-1]
@@ -61,18 +61,36 @@ class Posterior:
             log_evidence.append(log_weight + (variance @ score**2 - log_determinant) / 2)
             fits.append((directions, variance, variance * score))
 
-        log_weights = scipy.special.log_softmax(log_evidence)
+        self._fits, self._log_weights = fits, scipy.special.log_softmax(log_evidence)
+        self._log_prior = scipy.special.log_softmax([[weight] for weight, _ in roots]) - np.log(
+            steps + 1
+        )
+        self._detrend, self._line_covariance, self._trend = detrend, line_covariance, line @ trend
+        self.mean, self.covariance = self._moments(np.exp(self._log_weights))
+
+    def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the mixture's mean and covariance, for weights of (n_components, n_amplitudes)."""
+        fits, detrend = self._fits, self._detrend
         means = np.array([coordinates @ directions.T for directions, _, coordinates in fits])
-        weights = np.exp(log_weights)
         mean = np.einsum("ca,cak->k", weights, means)
-        deviations = (means - mean).reshape(-1, basis.size)
+        deviations = (means - mean).reshape(-1, len(mean))
         covariance = deviations.T @ (deviations * weights.reshape(-1, 1))
         for share, (directions, variance, _) in zip(weights, fits, strict=True):
             covariance += (directions * (share @ variance)) @ directions.T
-        self.mean: Floats = detrend @ mean + line @ trend
-        self.covariance: Floats = detrend @ covariance @ detrend.T + line_covariance
-        self._fits, self._log_weights = fits, log_weights
-        self._detrend, self._line_covariance, self._trend = detrend, line_covariance, line @ trend
+        covariance = detrend @ covariance @ detrend.T + self._line_covariance
+        return detrend @ mean + self._trend, covariance
+
+    def pooled(self, other: Posterior, unlike: float) -> tuple[Floats, Floats]:
+        """Return `mean` and `covariance`, given the data of another curve under the same prior.
+
+        The curves are independent draws from one component at one amplitude or, with the prior
+        probability `unlike`, each from its own.
+        """
+        log_factor = np.full_like(self._log_weights, np.log(unlike))
+        shared = min(log_factor.shape[1], other._log_weights.shape[1])
+        if_alike = np.log1p(-unlike) + (other._log_weights - other._log_prior)[:, :shared]
+        log_factor[:, :shared] = np.logaddexp(log_factor[:, :shared], if_alike)
+        return self._moments(scipy.special.softmax(self._log_weights + log_factor))
 
     def weigh_columns(
         self, with_design: Floats, with_y: Floats, squares: Floats, prior_variance: float

@@ -32,6 +32,24 @@ FLEXIBLE_SCALES = (0.07, 0.14, 0.28, 0.56, 1.12, 2.24)
 # change by this much from the middle to each end.
 TILT = 1.5
 TILTED_SCALES = (0.1, 0.2, 0.4, 0.8, 1.6)
+# Beside a cutoff: length scales, on a range of 2 in x itself, each with its tilts towards the
+# cutoff. The steep ones never rule out a small bend there, as when treatment sets in slowly.
+CUTOFF_TILTS = {
+    0.125: (6.0,),
+    0.25: (3.0,),
+    0.5: (0.0, 1.5, 3.0),
+    1.0: (0.0, 1.5, 3.0),
+    2.0: (0.0,),
+}
+# That range is at most this many times the ninth decile of the distances from the cutoff.
+CUTOFF_REACH = 3.0
+# The weight, beside each of those, of a component that is rougher where the rows are denser.
+CUTOFF_WARPED_WEIGHT = 0.02
+# The prior probability that the two sides differ in roughness.
+UNLIKE_SIDES = 0.01
+# A jump's squared bias is never known to be under this share of its variance. That stands for
+# features too fine for the pilot, and for h having been chosen from the same errors.
+UNSEEN_BIAS = 0.07
 # Under heavy tails a few huge residuals would pass for a feature of the curve. Once some residual
 # is this many sd, which exponential tails hardly reach, the flexible pilot discounts outliers.
 HEAVY_TAIL_SD = 8.0
@@ -43,7 +61,7 @@ OUTLIER_SD, OUTLIER_MULTIPLE, OUTLIER_RANK = 4.0, 1.5, 6
 # and lets the standard error itself cover more of the features that the pilot cannot see.
 BIAS_WEIGHT_FOR_LEVELS, BIAS_WEIGHT_FOR_DERIVATIVES = 2.0, 1.4
 # A study reports one jump, and gains nothing from coverage that is right on average over others.
-BIAS_WEIGHT_FOR_JUMPS, BIAS_WEIGHT_FOR_KINKS = 8.0, 8.0
+BIAS_WEIGHT_FOR_JUMPS, BIAS_WEIGHT_FOR_KINKS = 9.0, 30.0
 # The pilot flattens the curve, so the square of the bias's posterior mean counts this many times.
 MEAN_BIAS_WEIGHT = 4.0
 # log h is smoothed over this share of the range, at 1,000 rows. It shrinks as n^(-1/5).

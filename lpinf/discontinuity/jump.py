@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +13,13 @@ from lpinf._types import Floats
 from lpinf.bandwidth.selectors import Bandwidths
 from lpinf.bandwidth.settings import Settings
 from lpinf.covariance.protocol import summation_for
+from lpinf.coverage import tuning
+from lpinf.coverage.expansion import Bias, Studentization
+from lpinf.discontinuity.side_pilots import side_curves
 from lpinf.discontinuity.sides import CutSample
 from lpinf.estimation.curve import Curve
 from lpinf.estimation.difference import Difference
+from lpinf.estimation.estimates import LinearEstimate
 from lpinf.estimation.estimator import PointEstimate
 from lpinf.estimation.scores import Scores
 
@@ -65,7 +70,7 @@ class Jump(Difference):
     both: PointEstimate
 
     @classmethod
-    def between(cls, both: PointEstimate, curves: list[Curve]) -> Jump:
+    def between(cls, both: PointEstimate, curves: Sequence[Curve]) -> Jump:
         """Subtract the two estimates of a batch, allowing for units that span the cutoff."""
         left, right = (_one_side(both, side, curve) for side, curve in enumerate(curves))
         value, variance = right.value - left.value, right.variance + left.variance
@@ -78,6 +83,33 @@ class Jump(Difference):
         flags = raised({Cause.ONE_WAY: summation.is_replaced(squares)})
         return replace(jump, variance=summation.variance(squares), flags=flags)
 
+    @property
+    def _inflation(self) -> float:
+        """The factor by which fitted covariates make `variance` too small."""
+        sample = self.both.estimator.sample
+        assert isinstance(sample, CutSample)
+        return sample.inflation**2
+
+    def shrunk_variance(self) -> tuple[Floats, Floats]:
+        """Return the variance of a difference, with what fitting any covariates adds to it."""
+        variance, dof = super().shrunk_variance()
+        return variance * self._inflation, dof
+
+    def studentization(self) -> Studentization:
+        """Return the terms of a difference, whose variance any covariates make too small."""
+        terms, factor = super().studentization(), self._inflation
+        return replace(terms, trace=terms.trace / factor, t2=terms.t2 / factor**2)
+
+    def bias(self) -> Bias:
+        """Return the difference of the sides' biases, with a share for what no pilot can see."""
+        bias = super().bias()
+        bias = bias.beside_normal(bias.sd_of_estimate**2 * (self._inflation - 1))
+        return replace(bias, variance=bias.variance + tuning.UNSEEN_BIAS)
+
+    def bias_covariance(self) -> Floats:
+        """Return the posterior variance of the bias, as a matrix."""
+        return LinearEstimate.bias_covariance(self)
+
     def scores(self) -> Scores:
         """Return the scores on the whole sample, so that two groups' jumps can be subtracted."""
         return replace(self.both.scores(), combinations=np.array([[-1.0, 1.0]]))
@@ -88,6 +120,6 @@ def estimate_jump(sample: CutSample, settings: Settings, widths: Bandwidths) -> 
 
     `widths` has the left side's h and b, and then the right's.
     """
-    curves = [Curve(sample.side(k), settings) for k in range(2)]
+    curves = side_curves(sample, settings)
     estimates = BothSides(sample, settings).estimate(sample.points, widths)
     return {centering: Jump.between(both, curves) for centering, both in estimates.items()}

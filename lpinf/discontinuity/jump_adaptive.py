@@ -12,31 +12,40 @@ from lpinf.bandwidth.problem import BandwidthProblem
 from lpinf.bandwidth.selectors import Fixed, select
 from lpinf.bandwidth.settings import Selection
 from lpinf.coverage import tuning
-from lpinf.coverage.expansion import Bias
+from lpinf.coverage.expansion import COARSE_BINS, Bias
 from lpinf.discontinuity.covariates import NO_VARIATION, Variables
 from lpinf.discontinuity.jump import BothSides
+from lpinf.discontinuity.side_pilots import side_curves
 from lpinf.discontinuity.sides import CutSample, JumpSettings
 from lpinf.smoothing.spans import widen_to_identify
 
 
+def _narrowest(sample: CutSample, settings: JumpSettings) -> Floats:
+    """Return the least h worth trying, which leaves each side some rows to spare."""
+    smoother, cutoff = settings.smoother, sample.points[1:]
+    h: Floats = 1.001 * sample.distance_to(settings.pilot_floor or 1).max(keepdims=True)
+    for side in map(sample.side, (0, 1)):
+        h = np.maximum(h, BandwidthProblem(side, settings, cutoff).narrowest)
+        h = widen_to_identify(side, smoother.kernel, cutoff, h, smoother.q)
+    return h
+
+
 def _best_h(sample: CutSample, settings: JumpSettings) -> float:
     """Return the h that balances the variance of the jump in the sample's y against its bias."""
-    smoother, cutoff = settings.smoother, sample.points[1:]
-    given_b = [None, None] if settings.b is None else np.resize(settings.b, (2, 1))
-    left, right = (BandwidthProblem(sample.side(k), settings, cutoff, given_b[k]) for k in (0, 1))
-    narrowest = np.maximum(left.narrowest, right.narrowest)
-    if settings.pilot_floor is not None:
-        narrowest = np.maximum(narrowest, 1.001 * sample.distance_to(settings.pilot_floor).max())
-    for k in (0, 1):
-        narrowest = widen_to_identify(
-            sample.side(k), smoother.kernel, cutoff, narrowest, smoother.q
-        )
-    widest = sample.reach.max() * (1 if settings.bwrestrict else WIDEST)
+    curves, narrowest = side_curves(sample, settings), _narrowest(sample, settings)
+
+    def side_bias(k: int, h: Floats) -> Bias:
+        b = h / (settings.rho or 1) if settings.b is None else 0 * h + np.resize(settings.b, 2)[k]
+        model = replace(curves[k].error_model("rbc"), bias_bins=COARSE_BINS)
+        bias = model.bias(0 * h + sample.cutoff, h, np.maximum(b, narrowest))
+        return Bias(**{name: values[:, None] for name, values in vars(bias).items()})
 
     def bias(h: Floats) -> Bias:
-        return right.bias(h).minus(left.bias(h))
+        return side_bias(1, h[:, 0]).minus(side_bias(0, h[:, 0]))
 
-    weight = tuning.BIAS_WEIGHT_FOR_KINKS if smoother.deriv else tuning.BIAS_WEIGHT_FOR_JUMPS
+    widest = sample.reach.max() * (1 if settings.bwrestrict else WIDEST)
+    is_kink = settings.smoother.deriv > 0
+    weight = tuning.BIAS_WEIGHT_FOR_KINKS if is_kink else tuning.BIAS_WEIGHT_FOR_JUMPS
     return float(np.exp(best_log_h(bias, narrowest, widest, sample.n, weight)[0]))
 
 

@@ -104,7 +104,9 @@ def fit_jump(data: Dataset, settings: JumpSettings, remarks: list[str]) -> JumpF
     design.check_windows(widths)
     adjustment, outcome, t = design.adjust(widths), design.variables.sample, data.treatment
     if adjustment is not None:
-        outcome = outcome.with_response(adjustment.net[:, 0])
+        outcome = replace(
+            outcome.with_response(adjustment.net[:, 0]), inflation=adjustment.inflation
+        )
         t = None if t is None else adjustment.net[:, 1]
     scale = settings.scalepar
     scaled = outcome if scale == 1 else outcome.with_response(scale * outcome.y)

@@ -81,9 +81,13 @@ def _covariate_notes(fit: JumpFit) -> list[Note]:
         text = (
             "The standard errors take the coefficients of the covariates and effects as known. But "
             "these are many for the rows within h, or they change at the cutoff, so the errors may "
-            f"be too small by a factor of about {adjustment.inflation:.2f}. Use fewer of them."
+            f"be too small by a factor of about {adjustment.inflation:.2f}."
         )
-        notes.append(Note("OVERFITTED", text, EstimationWarning, is_serious=True))
+        if fit.about.settings.interval == "calibrated":
+            notes.append(Note("OVERFITTED", f"{text} The interval and the p-value allow for it."))
+        else:
+            text += " Use fewer of them."
+            notes.append(Note("OVERFITTED", text, EstimationWarning, is_serious=True))
     return notes
 
 

@@ -22,17 +22,11 @@ class Side(Sample):
     """The rows on one side of a cutoff. Its pilot curve reaches the cutoff, though they may not."""
 
     cutoff: float = 0.0
-    is_left: bool = False
 
     @property
     def domain(self) -> tuple[float, float]:
         """The stretch from the cutoff to the farthest row."""
         return min(self.cutoff, float(self.x[0])), max(self.cutoff, float(self.x[-1]))
-
-    @property
-    def cut_end(self) -> int:
-        """1 on the left side, whose upper end is the cutoff, and -1 on the right."""
-        return 1 if self.is_left else -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +39,8 @@ class CutSample(Sample):
 
     cutoff: float = 0.0
     first_right: int = 0
+    # If y is net of covariates, `Adjustment.inflation`.
+    inflation: float = 1.0
     # As in rdrobust, so that a lattice is still one after a file has cut it to a dozen digits.
     equally_near = 2.0**-26
     keeps_spans = True
@@ -99,7 +95,6 @@ class CutSample(Sample):
             self.starts[first : stop + 1] - rows.start,
             second,
             self.cutoff,
-            is_left=not k,
         ).with_response(self.y[rows])
         return replace(side, y_origin=side.y_origin + self.y_origin)
 

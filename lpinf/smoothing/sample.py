@@ -153,11 +153,6 @@ class Sample:
         return float(self.x[0]), float(self.x[-1])
 
     @property
-    def cut_end(self) -> int:
-        """The end of the `domain` that is a cutoff: -1 for the lower, 1 for the upper, or 0."""
-        return 0
-
-    @property
     def has_ties(self) -> bool:
         """Whether any two rows share their x."""
         return len(self.values) < self.n
