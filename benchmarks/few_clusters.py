@@ -43,7 +43,7 @@ def replicate(seed, design, count, replication):
 
 def main():
     options = parser(__doc__, simulates=True)
-    options.set_defaults(replications=300)
+    options.set_defaults(replications=200)
     arguments, rows = options.parse_args(), []
     with pool() as executor:
         for design, count in itertools.product(DESIGNS, CLUSTERS):
