@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # The default bandwidths and radii as shares of h, and false cutoffs as each side's quantiles.
 _BANDWIDTHS, _RADII, _QUANTILES = (0.5, 0.75, 1.25, 1.5, 2), (0.02, 0.05, 0.1), (0.25, 0.5, 0.75)
 _KINDS = ("bandwidth", "donut", "placebo")
-_MOST_VALUES = 1000
+_FEW_VALUES, _MOST_VALUES = 500, 1000
 
 # A kind of check, the value that it sets, and the fit.
 _Row = tuple[str, float, Refit]
@@ -90,11 +90,11 @@ def _donut_rows(fit: JumpFit, given: Any) -> Iterator[_Row]:
 
 
 def _false_cutoffs(fit: JumpFit) -> Floats:
-    """Return each side's quartiles: values of x if those repeat, and else round numbers."""
+    """Return each side's quartiles: values of x if few of those repeat, and else round numbers."""
     cutoffs = []
     for side in map(fit.outcome.side, range(2)):
         places = np.quantile(side.x, _QUANTILES, method="higher")
-        if len(side.values) > side.n / 2 and not fit.about.data.axis.is_time:
+        if len(side.values) > min(side.n / 2, _FEW_VALUES) and not fit.about.data.axis.is_time:
             places = places.round(1 - int(np.floor(np.log10(side.iqr or side.range))))
         cutoffs.append(places[(side.x[0] < places) & (places <= side.x[-1])])
     return np.unique(np.concatenate(cutoffs))
