@@ -66,7 +66,7 @@ class Population:
         return {"x": x, "y": y}
 
 
-def _spline(x, y):
+def spline(x, y):
     """Fit a cubic spline with knots at quantiles, their number chosen by a penalised fit."""
     cells = pd.Series(y).groupby(x).agg(["mean", "size"])
     at, means, weights = cells.index.to_numpy(), cells["mean"], np.sqrt(cells["size"])
@@ -93,7 +93,7 @@ def population(name):
     rows = pd.DataFrame({"x": table.eval(x), "y": table.eval(y)}).astype(float).dropna()
     rows = rows[rows.x.between(*rows.x.quantile([0.001, 0.999]))]
     x, y = rows.x.to_numpy(), rows.y.to_numpy()
-    curve = _spline(x, y)
+    curve = spline(x, y)
     if set(y) == {0, 1}:
         return Population(x, None, curve)
     means = _bin_means(y, x, len(x) // 150)
