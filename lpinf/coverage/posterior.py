@@ -115,21 +115,21 @@ class Posterior:
         with_y = with_y - with_design @ self._trend
         squares = squares - np.sum((with_design @ self._line_covariance) * with_design, axis=1)
         with_design = with_design @ self._detrend
-        log_evidence, coefficients = [], []
+        by_component = []
         for log_weight, (directions, variances, coordinates) in zip(
             self._log_weights, self._fits, strict=True
         ):
             overlap = (with_design @ directions).T
             score = with_y - coordinates @ overlap
             information = np.maximum(squares - variances @ overlap**2, 1e-9 * np.abs(squares))
-            coefficients.append(score * prior_variance / (1 + prior_variance * information))
-            log_bayes_factor = (
-                score * coefficients[-1] - np.log1p(prior_variance * information)
-            ) / 2
-            log_evidence.append(log_weight[:, None] + log_bayes_factor)
-        stacked = np.concatenate(log_evidence)
-        # scipy's logsumexp would hold several copies of this large array.
-        weights = np.exp(stacked - stacked.max(axis=0))
-        total = weights.sum(axis=0)
-        coefficient = np.sum(weights * np.concatenate(coefficients), axis=0) / total
-        return stacked.max(axis=0) + np.log(total), coefficient
+            coefficient = score * prior_variance / (1 + prior_variance * information)
+            log_bayes_factor = (score * coefficient - np.log1p(prior_variance * information)) / 2
+            by_component.append(_mixed(log_weight[:, None] + log_bayes_factor, coefficient))
+        return _mixed(*np.stack(by_component, axis=1))
+
+
+def _mixed(log_evidence: Floats, means: Floats) -> tuple[Floats, Floats]:
+    """Return the log evidence and the posterior mean of a mixture of the models along axis 0."""
+    largest = log_evidence.max(axis=0)
+    weights = np.exp(log_evidence - largest)
+    return largest + np.log(weights.sum(axis=0)), np.average(means, 0, weights)
