@@ -56,7 +56,8 @@ class _CutoffPrior(Prior):
             root = _root(_squared_exponential(distance / scale))
             # The outermost splines are centred beyond the cutoff, where the tilt has no meaning.
             roots += [
-                (0.0, np.exp(-tilt * np.maximum(places, -1.3))[:, None] * root) for tilt in tilts
+                (np.log(weight), np.exp(-tilt * np.maximum(places, -1.3))[:, None] * root)
+                for tilt, weight in tilts.items()
             ]
         return roots
 

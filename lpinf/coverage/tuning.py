@@ -33,17 +33,18 @@ FLEXIBLE_SCALES = (0.07, 0.14, 0.28, 0.56, 1.12, 2.24)
 TILT = 1.5
 TILTED_SCALES = (0.1, 0.2, 0.4, 0.8, 1.6)
 # Beside a cutoff: length scales, on a range of 2 in x itself, each with its tilts towards the
-# cutoff. The steep ones never rule out a small bend there, as when treatment sets in slowly.
+# cutoff and their prior weights. The steep ones never rule out a small bend there, as when a
+# treatment sets in slowly. The heavy one stands for small wiggles, which a sample often hides.
 CUTOFF_TILTS = {
-    0.125: (6.0,),
-    0.25: (3.0,),
-    0.5: (0.0, 1.5, 3.0),
-    1.0: (0.0, 1.5, 3.0),
-    2.0: (0.0,),
+    0.125: {1.5: 4, 6.0: 1},
+    0.25: {3.0: 1},
+    0.5: {0.0: 1, 1.5: 1, 3.0: 1},
+    1.0: {0.0: 1, 1.5: 1, 3.0: 1},
+    2.0: {0.0: 1},
 }
 # That range is at most this many times the ninth decile of the distances from the cutoff.
 CUTOFF_REACH = 3.0
-# The weight, beside each of those, of a component that is rougher where the rows are denser.
+# The prior weight of a component that is rougher where the rows are denser.
 CUTOFF_WARPED_WEIGHT = 0.02
 # The prior probability that the two sides differ in roughness.
 UNLIKE_SIDES = 0.01
