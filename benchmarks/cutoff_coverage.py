@@ -15,7 +15,15 @@ import zlib
 import numpy as np
 import pandas as pd
 from common import markdown, mean_and_worst, parser, show
-from cutoff_designs import HELD_OUT, HELD_OUT_STUDIES, MAIN, STUDIES, design
+from cutoff_designs import (
+    FURTHER,
+    FURTHER_STUDIES,
+    HELD_OUT,
+    HELD_OUT_STUDIES,
+    MAIN,
+    STUDIES,
+    design,
+)
 from scipy.special import ndtri
 
 import lpinf
@@ -24,9 +32,9 @@ SELECTORS = ("mserd", "adaptive")
 HEADERS = ["default covers", "adaptive covers", "length", "error", "error, to conventional"]
 GROUPS = {
     "16 designs, tuned on": MAIN,
-    "of those, 5 real studies": list(STUDIES),
+    "14 further designs, tuned on": FURTHER,
     "14 designs, held out": HELD_OUT,
-    "of those, 6 real studies": list(HELD_OUT_STUDIES),
+    "the 17 real studies among all these": [*STUDIES, *FURTHER_STUDIES, *HELD_OUT_STUDIES],
 }
 
 
@@ -95,7 +103,9 @@ def overall(cells):
 
 
 def sharp(replications, seed, publish):
-    rows = pd.concat(outcomes(name, "sharp", replications, seed) for name in MAIN + HELD_OUT)
+    rows = pd.concat(
+        outcomes(name, "sharp", replications, seed) for name in MAIN + FURTHER + HELD_OUT
+    )
     cells, method = by_design(rows), f"\n{replications:,} samples of each design.\n"
     lines = [[label, *overall(cells.loc[names])] for label, names in GROUPS.items()]
     show("cutoff_adaptive", markdown(["", *HEADERS], lines) + method, publish)

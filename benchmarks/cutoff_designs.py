@@ -25,8 +25,7 @@ STUDIES = {
     "retirement": ("rdhonest", "rcp", "log(cn)", "elig_year", "elig_year != 0"),
     "veterans": ("causaldata", "mortgages", "vet_wwko", "qob_minus_kw", "abs(qob_minus_kw) < 29"),
 }
-# Tune no constant on these, nor on the placebos of `populations.HELD_OUT`.
-HELD_OUT_STUDIES = {
+FURTHER_STUDIES = {
     "school leaving": ("rdhonest", "cghs", "log(earnings)", "yearat14 - 1947", None),
     "jobless benefits": ("rdhonest", "rebp", "duration", "age - 50", "period"),
     "cash transfers": ("causaldata", "gov_transfers", "Support", "Income_Centered", None),
@@ -39,6 +38,19 @@ HELD_OUT_STUDIES = {
         *("causaldata", "close_elections_lmb", "democrat", "lagdemvoteshare - 0.5"),
         "0.01 < lagdemvoteshare < 0.99",
     ),
+}
+# Tune no constant of a cutoff on these, nor on the other designs of HELD_OUT. They are other
+# outcomes or other rows of the studies above.
+HELD_OUT_STUDIES = {
+    "votes this term": (
+        *("causaldata", "close_elections_lmb", "score", "demvoteshare - 0.5"),
+        "0.01 < demvoteshare < 0.99",
+    ),
+    "high school": ("rdhonest", "headst", "hs90", "povrate", None),
+    "injuries": ("rdhonest", "headst", "mortInj", "povrate", None),
+    "food spending": ("rdhonest", "rcp", "log(food)", "elig_year", "elig_year != 0 and food > 0"),
+    "spells without the reform": ("rdhonest", "rebp", "duration", "age - 50", "~period"),
+    "schooling": ("causaldata", "gov_transfers", "Education", "Income_Centered", None),
 }
 # The coefficients below the cutoff and above it.
 POLYNOMIALS = {
@@ -54,7 +66,8 @@ POLYNOMIALS = {
 # The placebos are cut at these quantiles in turn.
 SHARES = dict(zip(populations.SOURCES, [0.3, 0.5, 0.7] * len(populations.SOURCES), strict=False))
 MAIN = [*STUDIES, *list(populations.TUNED_ON)[:6], *POLYNOMIALS]
-HELD_OUT = [*HELD_OUT_STUDIES, *populations.HELD_OUT]
+FURTHER = [*FURTHER_STUDIES, *populations.HELD_OUT]
+HELD_OUT = [*HELD_OUT_STUDIES, *list(populations.TUNED_ON)[6:]]
 
 
 @dataclass(frozen=True)
@@ -140,4 +153,4 @@ def design(name):
         return simulated(*map(Polynomial, POLYNOMIALS[name]))
     if name in SHARES:
         return placebo(populations.SOURCES[name], SHARES[name])
-    return study((STUDIES | HELD_OUT_STUDIES)[name])
+    return study((STUDIES | FURTHER_STUDIES | HELD_OUT_STUDIES)[name])
