@@ -124,6 +124,45 @@ def test_values_that_were_emptied_below_the_cutoff_are_not_folded_away():
     assert manipulation(x).conf_int(0.01).iloc[0, 0] > 1
 
 
+def marks(n=5000):
+    return np.floor(np.random.default_rng(0).normal(50, 10, n))
+
+
+@quiet
+@pytest.mark.parametrize("width", [1, 2, 5, 8])
+def test_gross_bunching_on_a_lattice_is_not_excused_as_roughness(width):
+    x = marks()
+    moves = (x >= 60 - width) & (x < 60) & (np.arange(len(x)) % 10 > 0)
+    assert manipulation(x + width * moves, 60).conf_int(0.001).iloc[0, 0] > 1
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("counts", "c"), [(stats.poisson(5), 4), (stats.geom(0.4), 5), (stats.binom(12, 0.5), 8)]
+)
+def test_steep_smooth_counts_are_not_rejected_in_a_large_sample(counts, c):
+    assert manipulation(counts.rvs(100_000, random_state=0), c, p=0).pvalue > 0.1
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("strays", "homes", "c"),
+    [([59.5], [59], 60), ([59.2, 59.7, 61.5], [59, 60, 61], 59.5), ([50.37] * 400, [50] * 400, 60)],
+)
+def test_rows_between_the_values_of_a_lattice_join_a_neighbour(strays, homes, c):
+    found, expected = (manipulation(np.append(marks(), rows), c, 12) for rows in (strays, homes))
+    pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())
+    assert "Rows between" in text_of(found)
+    assert "Rows between" not in text_of(expected)
+
+
+@quiet
+def test_a_value_that_is_missing_beside_the_cutoff_is_named():
+    x = marks()[marks() != 59]
+    assert "put c in the middle of the gap" in text_of(manipulation(x, 60))
+    assert "has no rows" not in text_of(manipulation(x, 59))
+
+
 @pytest.mark.parametrize(("decimals", "at"), [(9, 0), (1, 0), (1, -0.1)])
 def test_a_heap_is_named(decimals, at):
     x = np.random.default_rng(0).uniform(-3, 3, 3000).round(decimals)

@@ -20,6 +20,8 @@ _NEAR = 15
 _EVEN_SHARE, _EVEN_WITHIN = 0.6, 0.2
 # Between values with so many units, none is empty by chance. A gap there is one like a weekend.
 _FILLED = 5
+# If this share of the rows are on a lattice, the others are strays, like a half mark or an average.
+_LATTICE_SHARE = 0.75
 # A heap exceeds the counts beside it by this factor, and by so many standard errors.
 _HEAP_FACTOR, _HEAP_Z = 1.1, 3.5
 # Counts are uneven if their second differences are this many times as large as chance makes them.
@@ -56,6 +58,31 @@ def _lattice_step(gaps: Floats) -> float | None:
     steps = gaps / gaps.min()
     is_exact = np.allclose(steps, steps.round(), rtol=0, atol=0.02)
     return float(gaps.min()) if is_exact else _even_step(gaps)
+
+
+def _gather_strays(sample: CutSample) -> CutSample:
+    """Move each row between two neighbours of a lattice to the lower, but not across the cutoff.
+
+    Left alone, a stray would count as one more value of the lattice, and a nearly empty one.
+    """
+    values, counts = sample.values, sample.counts
+    common = values[counts >= max(_FILLED, np.sort(counts)[-_FILLED:][0] / 10)]
+    if len(common) < _FILLED:
+        return sample
+    typical = np.argsort(np.diff(common))[len(common) // 2 - 1]
+    step = common[typical + 1] - common[typical]
+    places = (values - common[typical]) / step
+    regular = np.flatnonzero(np.abs(places - places.round()) < 1e-3)
+    cells = np.arange(len(values))
+    below = regular[np.maximum(regular.searchsorted(cells, "right") - 1, 0)]
+    above = regular.take(regular.searchsorted(cells), mode="clip")
+    is_stray = np.round(places[above] - places[below]) == 1
+    if not is_stray.any() or counts[regular].sum() < _LATTICE_SHARE * sample.n:
+        return sample
+    crosses = (below < sample.first_right) & (cells >= sample.first_right)
+    x = np.repeat(values[np.where(is_stray, np.where(crosses, above, below), cells)], counts)
+    columns = sample.weights, sample.clusters, sample.n_clusters, sample.second_clusters
+    return CutSample.of(Sample.from_sorted(x, None, *columns), sample.cutoff)
 
 
 def _unit_counts(sample: CutSample) -> Ints:
@@ -111,6 +138,7 @@ class Fold:
     @classmethod
     def of(cls, sample: CutSample) -> Fold:
         """Fold at the cutoff or, on a lattice, between its two places beside the cutoff."""
+        sample = _gather_strays(sample)
         gaps, units = _near_gaps(sample), _unit_counts(sample)
         step, near = _lattice_step(gaps), _near(sample)
         values_are_clusters = bool(
@@ -151,6 +179,13 @@ class Fold:
         """Whether a lattice has the same count at all its values near the cutoff, as by design."""
         counts = self.sample.counts[_near(self.sample)]
         return _even_step(_near_gaps(self.sample)) is not None and not np.ptp(counts)
+
+    @property
+    def has_hole(self) -> bool:
+        """Whether a filled lattice lacks a value next to the fold, on one side alone."""
+        beside = slice(self.sample.first_right - 1, self.sample.first_right + 1)
+        is_lopsided = self.step is not None and abs(self.places[beside].sum()) > self.step / 2
+        return bool(is_lopsided and self.units[beside].min() >= _FILLED)
 
     @property
     def is_uneven(self) -> bool:

@@ -17,6 +17,8 @@ from lpinf.discontinuity.folding import Fold, FoldedSample
 from lpinf.discontinuity.jump_fit import JumpFit
 from lpinf.discontinuity.jump_tables import design_facts
 from lpinf.discontinuity.refits import Check
+from lpinf.inference.calibrated import Calibrated
+from lpinf.inference.intervals import Intervals
 from lpinf.models.local_poly import Regression, make_smoother
 from lpinf.models.options import FitOptions
 from lpinf.plots.canvas import Canvas
@@ -32,11 +34,13 @@ if TYPE_CHECKING:
 
 _FACTS = {"Running variable", "Cutoff", "Observations", "Rows dropped", "Weights", "Clusters"}
 _FEWEST_DISTANCES = 4
+# The share's bias in the narrowest window is less, even for steep counts such as a Poisson's.
+_LATTICE_BIAS = 0.04
 
 
 def _fit_share(fit: JumpFit, fold: Fold, keep: Mask, h: float | None) -> Fit:
     """Regress the side on the distance from the fold, at a distance of 0."""
-    data, sample, covariance = fit.about.data, fit.outcome, fit.about.settings.covariance
+    data, sample, covariance = fit.about.data, fold.sample, fit.about.settings.covariance
     rows = np.flatnonzero(keep & (fold.distances <= fold.reach))
     rows = rows[np.argsort(fold.distances[rows], kind="stable")]
     if len(np.unique(fold.distances[rows])) < _FEWEST_DISTANCES:
@@ -75,6 +79,22 @@ def _fit_share(fit: JumpFit, fold: Fold, keep: Mask, h: float | None) -> Fit:
     return Regression(data, make_smoother(1, 0, "tri"), "rbc").fit(options)
 
 
+def _share_intervals(share: Fit, fold: Fold) -> Intervals:
+    """Return the share's intervals, with a limit to the allowance for bias on a lattice.
+
+    No window can be narrower than a few of its values. Gross bunching would pass for roughness
+    within the window, and the allowance for that would hide the very jump that is sought.
+    """
+    found = share.intervals
+    if fold.step is None or not isinstance(found, Calibrated):
+        return found
+    most = np.maximum(found.shrunk_se, _LATTICE_BIAS)
+    factor = most / np.maximum(found.allowance, most)
+    return replace(
+        found, bias_mean=factor * found.bias_mean, bias_variance=factor**2 * found.bias_variance
+    )
+
+
 def _odds(shares: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         return shares / (1 - shares)
@@ -108,6 +128,7 @@ class ManipulationTest(Check):
                 f"Within h={self.h:.4g} of the cutoff there are too few values of "
                 f"{fit.about.data.names.x!r}, or too few clusters, for a test. Give a wider h."
             )
+        self._intervals = _share_intervals(self._share, self._fold)
         warn(self._notes())
 
     @property
@@ -118,17 +139,17 @@ class ManipulationTest(Check):
     @property
     def ratio(self) -> float:
         """The density just right of the cutoff, over that just left of it."""
-        return float(_odds(np.clip(self._share.intervals.value, 0, 1))[0])
+        return float(_odds(np.clip(self._intervals.value, 0, 1))[0])
 
     @property
     def statistic(self) -> float:
         """The t statistic against a ratio of 1, with the allowance for bias in its divisor."""
-        return float(self._share.intervals.statistic(0.5)[0])
+        return float(self._intervals.statistic(0.5)[0])
 
     @property
     def pvalue(self) -> float:
         """Its two-sided p-value."""
-        return float(self._share.intervals.pvalues(0.5)[0])
+        return float(self._intervals.pvalues(0.5)[0])
 
     @property
     def params(self) -> pd.Series[float]:
@@ -138,7 +159,7 @@ class ManipulationTest(Check):
     @property
     def bse(self) -> pd.Series[float]:
         """Its standard error by the delta method. The interval is not symmetric about it."""
-        return pd.Series(self._share.intervals.se * (1 + self.ratio) ** 2, self.params.index)
+        return pd.Series(self._intervals.se * (1 + self.ratio) ** 2, self.params.index)
 
     @property
     def tvalues(self) -> pd.Series[float]:
@@ -152,7 +173,7 @@ class ManipulationTest(Check):
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Return the interval of `ratio` in columns 0 and 1; by default at the fit's ``level``."""
-        shares = self._share.intervals.limits(self._alpha(alpha) / 2)
+        shares = self._intervals.limits(self._alpha(alpha) / 2)
         return pd.DataFrame(_odds(shares), self.params.index)
 
     def to_frame(self, alpha: float | None = None) -> pd.DataFrame:
@@ -176,7 +197,8 @@ class ManipulationTest(Check):
         )
         with suppress(ValueError):
             beyond = fold.distances > abs(fold.places[cell])
-            pvalue = _fit_share(self._fit, fold, beyond, self._h).intervals.pvalues(0.5)[0]
+            share = _fit_share(self._fit, fold, beyond, self._h)
+            pvalue = _share_intervals(share, fold).pvalues(0.5)[0]
             text += f" The rows farther out give {p_phrase(pvalue)}." * bool(pvalue >= 0)
         text += " See the estimate without it, with sensitivity(donut=)."
         return [Note("HEAP", text, MassPointsWarning, is_serious=True)]
@@ -213,8 +235,17 @@ class ManipulationTest(Check):
                 "heaps at round numbers, so the test may reject without any manipulation."
             )
             notes.append(Note("UNEVEN", text, MassPointsWarning, is_serious=True))
+        if fold.has_hole:
+            text = (
+                f"A value of {x} next to the cutoff has no rows, which counts as a jump. If {x} "
+                "cannot take that value, put c in the middle of the gap."
+            )
+            notes.append(Note("HOLE", text, MassPointsWarning, is_serious=True))
         remarks = {
             f"{x} is on a lattice, so its values are paired outwards from the cutoff.": fold.step,
+            "Rows between its values count at the next one down, on their side of the cutoff.": (
+                fold.sample is not self._fit.outcome
+            ),
             f"Each value of {x} is one cluster, so the test counts rows.": fold.values_are_clusters,
             f"Rows that share a value of {x} count as one cluster.": fold.has_shared_values
             and fold.sample.clusters is None,
