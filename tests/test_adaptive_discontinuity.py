@@ -133,6 +133,14 @@ def test_the_limits_are_those_of_the_frames_allowance():
     assert adaptive("y ~ x", df).conf_int().iloc[0, 1] < -0.5
 
 
+@pytest.mark.parametrize("jump", [0, 1])
+def test_a_window_without_events_leaves_a_binary_jump_little_room(jump):
+    x, chance = np.random.default_rng(0).uniform([[-1], [0]], 1, (2, 3000))
+    y = (jump * (x >= 0)) ^ (chance < np.abs(x) - 0.4)
+    low, high = with_warnings(adaptive, "y ~ x", {"x": x, "y": y})[0].conf_int().iloc[0]
+    assert jump - 0.15 < low < jump < high < jump + 0.15
+
+
 @pytest.mark.parametrize("take_up", [0.6, 0.3, 0.0])
 def test_anderson_rubin_ends_near_where_the_sharp_interval_meets_zero(take_up):
     df = draw(3000, take_up=take_up)
@@ -163,7 +171,7 @@ def test_anderson_rubin_allows_for_a_bias_unless_the_treatment_explains_it():
 
 def test_options_of_the_selector_are_followed_or_named():
     df = draw(curve=np.abs)
-    held, free = (row(adaptive("y ~ x", df, p=4, bwrestrict=one))[0] for one in (True, False))
+    held, free = (row(adaptive("y ~ x", df, p=6, bwrestrict=one))[0] for one in (True, False))
     assert held < 1 < free
     h, _, b, _ = row(adaptive("y ~ x", df, rho=0.5), WIDTHS)
     assert b == pytest.approx(2 * h)
@@ -202,7 +210,7 @@ def test_each_side_learns_its_roughness_from_the_other_too():
         df = draw(curve=lambda x: right_curve(x) * (x >= 0))
         return lpinf.rdrobust("y ~ x", df, h=0.5)._fit.estimate.second.bias().variance[0]
 
-    assert left_variance(lambda x: 0.2 * np.sin(6 * x)) > 1.5 * left_variance(np.zeros_like)
+    assert left_variance(lambda x: 0.2 * np.sin(15 * x)) > 1.5 * left_variance(np.zeros_like)
 
 
 def test_one_far_row_does_not_make_the_curve_seem_smooth():

@@ -46,6 +46,8 @@ CUTOFF_TILTS = {
 CUTOFF_REACH = 3.0
 # The prior weight of a component that is rougher where the rows are denser.
 CUTOFF_WARPED_WEIGHT = 0.02
+# The skewness of a jump in a binary y is at most this, about that of a window with one event.
+BINARY_SKEWNESS = 2.0
 # The prior probability that the two sides differ in roughness.
 UNLIKE_SIDES = 0.01
 # A jump's squared bias is never known to be under this share of its variance. That stands for

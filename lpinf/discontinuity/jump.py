@@ -104,7 +104,9 @@ class Jump(Difference):
         """Return the difference of the sides' biases, with a share for what no pilot can see."""
         bias = super().bias()
         bias = bias.beside_normal(bias.sd_of_estimate**2 * (self._inflation - 1))
-        return replace(bias, variance=bias.variance + tuning.UNSEEN_BIAS)
+        most = tuning.BINARY_SKEWNESS if self.both.estimator.sample.is_binary else np.inf
+        skewness = np.clip(bias.skewness, -most, most)
+        return replace(bias, variance=bias.variance + tuning.UNSEEN_BIAS, skewness=skewness)
 
     def bias_covariance(self) -> Floats:
         """Return the posterior variance of the bias, as a matrix."""
