@@ -43,6 +43,17 @@ def test_tidy_frames(df):
     np.testing.assert_array_equal(slope.tidy(0.2).iloc[:, 1:], slope.summary_frame(0.2))
 
 
+def test_a_calibrated_statistic_is_the_one_behind_the_p_value(df):
+    options = {"h": 3, "interval": "calibrated", "use_t": False}
+    curve, jump = (
+        lprobust("z ~ x", df, [3, 5], **options),
+        lpinf.rdrobust("y ~ x", df, 5, **options),
+    )
+    for result in (curve, curve.get_prediction({"x": [4]}), jump, jump.balance("z")):
+        frame = result.tidy()
+        np.testing.assert_allclose(frame["p.value"], 2 * stats.norm.sf(frame.statistic.abs()))
+
+
 def test_the_table_of_statsmodels_takes_averages_and_controls(df):
     res = lprobust("y ~ x + z", df, 5, h=3)
     table = summary2.summary_col([res.get_margeff(), res.controls]).tables[0]

@@ -182,6 +182,10 @@ class Refits(Check):
         """`params` over `bse`."""
         return self.params / self.bse
 
+    def _statistics(self) -> Floats:
+        found = [row.fit.intervals.statistic()[0] if row.fit else np.nan for row in self._rows]
+        return np.where(self.pvalues.isna(), np.nan, found)
+
     @property
     def pvalues(self) -> pd.Series[float]:
         """Each row's two-sided p-value against 0."""

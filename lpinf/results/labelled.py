@@ -76,8 +76,8 @@ class Prediction(_Labelled):
 
     def tidy(self, alpha: float | None = None) -> pd.DataFrame:
         """Return the columns of R's broom, with each new row's label as its ``term``."""
-        mean, se, pvalues = self.predicted, self.se, self._series(self._intervals.pvalues())
-        return tidy_frame(self._index, mean, se, mean / se, pvalues, self.conf_int(alpha))
+        tests = map(self._series, (self._intervals.statistic(), self._intervals.pvalues()))
+        return tidy_frame(self._index, self.predicted, self.se, *tests, self.conf_int(alpha))
 
     def __repr__(self) -> str:
         return repr(self.summary_frame())

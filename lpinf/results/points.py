@@ -118,6 +118,9 @@ class PointResults(TidyResults):
         """`params` over `bse`."""
         return self.params / self.bse
 
+    def _statistics(self) -> Floats:
+        return self._fit.intervals.statistic()
+
     @property
     def pvalues(self) -> pd.Series[float]:
         """Two-sided p-values against 0: the least alpha at which `conf_int` excludes it."""

@@ -43,6 +43,10 @@ class TidyResults:
         """Tell whether a standard error in a table would misstate `conf_int`."""
         return self._about.settings.interval == "calibrated"
 
+    def _statistics(self: Any) -> Any:
+        """Return the statistics from which `pvalues` come."""
+        return self.tvalues
+
     def _alpha(self, alpha: float | None) -> float:
         return self._about.settings.alpha if alpha is None else _checks.fraction("alpha", alpha)
 
@@ -69,10 +73,10 @@ class TidyResults:
         -------
         DataFrame
             ``term``, ``estimate``, ``std.error``, ``statistic``, ``p.value``, ``conf.low`` and
-            ``conf.high``. They hold `params`, `bse`, `tvalues`, `pvalues` and `conf_int`, so
-            the p-values and limits of a calibrated result also allow for bias.
+            ``conf.high``. As in the summary, the last four of a calibrated result also
+            allow for bias.
         """
-        numbers = self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)
+        numbers = self.params, self.bse, self._statistics(), self.pvalues, self.conf_int(alpha)
         frame = tidy_frame(self.model.exog_names, *numbers)
         if (controls := getattr(self, "controls", None)) is None:
             return frame
