@@ -330,9 +330,23 @@ def test_a_discontinuity_has_its_bandwidth_and_the_rows_within_it(df):
     assert list(rows(groups)) == ["RD effect", "Bandwidth", "Within bandwidth", "Observations"]
 
 
+def test_discontinuities_that_differ_in_their_design_say_how(df):
+    first = lpinf.rdrobust("y ~ x", df, c=5, h=2)
+    second = lpinf.rdrobust("y ~ x", df, c=4.5, h=2, p=2, kernel="uni", weights="w", scalepar=10)
+    table = rows([first, second])
+    assert [table[name] for name in ("Cutoff", "Degree p", "Kernel", "Weights", "Scaled by")] == [
+        ["5", "4.5"],
+        ["1", "2"],
+        ["triangular", "uniform"],
+        ["No", "w"],
+        ["1", "10"],
+    ]
+
+
 def test_a_weak_first_stage_brings_its_confidence_set(df):
     res = lpinf.rdrobust("y ~ x", df.assign(t=df.g % 2), c=5, h=2, fuzzy="t")
     assert f"cannot be trusted. {res.anderson_rubin()}." in summary_col(res).extra_txt
+    assert res.coverage_error().verdict.item() != "ok"
 
 
 def test_a_check_claims_only_what_it_allows_for(df):

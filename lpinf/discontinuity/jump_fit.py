@@ -11,7 +11,7 @@ from lpinf.data.dataset import Dataset
 from lpinf.data.further import DataReference
 from lpinf.discontinuity.covariates import Adjustment
 from lpinf.discontinuity.cutoff_design import CutoffDesign, change_name
-from lpinf.discontinuity.fuzzy import Ratio
+from lpinf.discontinuity.fuzzy import WEAK_F, Ratio
 from lpinf.discontinuity.jump import Jump, estimate_jump
 from lpinf.discontinuity.sides import CutSample, JumpSettings
 from lpinf.estimation.checks import copies_hide_noise
@@ -76,6 +76,11 @@ class JumpFit(Fit):
     def widths(self) -> Bandwidths:
         """The left side's h and b, and then the right's."""
         return self.part.widths
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the design is fuzzy, with a weak first stage."""
+        return self.ratio is not None and self.ratio.first_stage_f < WEAK_F
 
     def sharp(self, of_treatment: bool) -> JumpFit:
         """Return the sharp design for y or the treatment, at the same bandwidths and unscaled."""

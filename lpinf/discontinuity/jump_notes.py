@@ -142,7 +142,7 @@ def anderson_rubin(fit: JumpFit, alpha: float) -> AndersonRubinSet:
 
 
 def _weak_notes(fit: JumpFit, alpha: float) -> list[Note]:
-    if fit.ratio is None or not fit.ratio.first_stage_f < WEAK_F:
+    if fit.ratio is None or not fit.is_weak:
         return []
     text = (
         f"The first stage is weak (F = {fit.ratio.first_stage_f:.2f}, below {WEAK_F:g}), so the "

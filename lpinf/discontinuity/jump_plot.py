@@ -11,7 +11,6 @@ import numpy as np
 
 from lpinf._types import Floats
 from lpinf.discontinuity.cutoff_design import change_name
-from lpinf.discontinuity.fuzzy import WEAK_F
 from lpinf.discontinuity.jump import BothSides
 from lpinf.discontinuity.jump_fit import JumpFit
 from lpinf.discontinuity.jump_notes import anderson_rubin, jump_notes
@@ -55,7 +54,7 @@ def _drawn_centering(fit: JumpFit) -> str:
 def _caption(fit: JumpFit, alpha: float) -> str:
     """Return the estimate and the interval that the fit's tables report, in words."""
     settings = fit.design.settings
-    if fit.ratio is not None and fit.ratio.first_stage_f < WEAK_F:
+    if fit.is_weak:
         return f"Weak first stage; {anderson_rubin(fit, alpha)}"
     word = change_name(settings.smoother.deriv) if fit.ratio is None else "effect"
     word = "scaled " * (settings.scalepar != 1) + word

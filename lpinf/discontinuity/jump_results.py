@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lpinf import _checks
+from lpinf._types import Floats
 from lpinf.covariance.choice import name_of
 from lpinf.data.further import read_terms
 from lpinf.data.terms import caller_namespace
@@ -93,6 +94,9 @@ class JumpResults(TidyResults):
         """`params` over `bse`."""
         return self.params / self.bse
 
+    def _statistics(self) -> Floats:
+        return self._fit.intervals.statistic()
+
     @property
     def pvalues(self) -> pd.Series[float]:
         """The two-sided p-value against 0."""
@@ -125,7 +129,8 @@ class JumpResults(TidyResults):
         """Estimate how often `conf_int` covers the truth, under any selector.
 
         It returns one row, with the ``predicted_coverage``, the ``verdict`` and the other columns
-        of a curve's ``coverage_error``. In a fuzzy design it takes the first stage to be strong.
+        of a curve's ``coverage_error``. The prediction takes a first stage to be strong, so under
+        a weak one the verdict is not ``ok``.
 
         Parameters
         ----------
@@ -133,6 +138,8 @@ class JumpResults(TidyResults):
             The weight of over-coverage in ``loss``; under-coverage has weight 1 - tau.
         """
         table = coverage_table(self._fit, sides_of(self._fit), self._alpha(None), tau)
+        if table.verdict[0] == "ok" and any(jump.is_weak for jump in jumps_of(self._fit)):
+            table = table.assign(verdict="uncertain", reason="weak first stage")
         return table.set_axis(self.params.index)
 
     def summary(
@@ -288,10 +295,10 @@ class DiscontinuityResults(JumpResults):
     ) -> Figure:
         """Draw binned means, each side's fit and the jump, and return the Figure.
 
-        The gap between the fits is the conventional estimate, and the bar is `conf_int`, measured
-        from the left side's fit. With covariates, the means and the fits are both net of them. A
-        fuzzy design shows the jump in its outcome, and ``first_stage.plot()`` that in its
-        treatment. Needs matplotlib.
+        The gap between the fits is the conventional estimate or, under ``"adaptive"``, the
+        corrected one. The bar is `conf_int`, measured from the left side's fit. With covariates,
+        the means and the fits are both net of them. A fuzzy design shows the jump in its outcome,
+        and ``first_stage.plot()`` that in its treatment. Needs matplotlib.
 
         Parameters
         ----------

@@ -85,9 +85,14 @@ def specification(fit: Fit) -> dict[str, str]:
     windows = [window_columns(one.design, one.widths) for one in jumps]
     # A bandwidth that the two sides share stands once.
     widths = (dict.fromkeys(format_numbers(one.widths.h, digits=3)) for one in jumps)
-    unit = " (days)" * about.data.axis.is_time
+    unit, settings = " (days)" * about.data.axis.is_time, jumps[0].design.settings
     return {
         **tables.estimand_rows(fit, estimand(about)),
+        "Cutoff": point_labels(about.data.axis, np.array([settings.cutoff]))[0],
+        "Degree p": str(settings.smoother.p),
+        "Kernel": settings.smoother.kernel.name,
+        "Weights": about.data.names.weights or "No",
+        "Scaled by": f"{settings.scalepar:g}",
         "First-stage F": "; ".join(f"{one.ratio.first_stage_f:.1f}" for one in jumps if one.ratio),
         f"Bandwidth{unit}": "; ".join(", ".join(sides) for sides in widths),
         "Within bandwidth": f"{sum(one['n_left'] + one['n_right'] for one in windows):,}",

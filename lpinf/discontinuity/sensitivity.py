@@ -181,6 +181,8 @@ class SensitivityResults(Refits):
             "donut": "A donut leaves out the rows so near the cutoff, and keeps the fit's h and b.",
             "placebo": "A placebo cutoff uses only the rows on its own side of the true one.",
         }
+        if self._fit.ratio is not None and self._fit.design.settings.scalepar != 1:
+            sentences["placebo"] += " Its jump is not scaled."
         lines = [text for kind, text in sentences.items() if kind in self._kinds] + self._lines()
         return Layout(self._title("Sensitivity"), self._facts(alpha), grids, lines)
 

@@ -27,6 +27,8 @@ Names = str | Sequence[str] | None
 _ROUNDING = 2e-15
 # The first rows under the estimates, and what goes without saying if all columns have it.
 _USUAL = {"Estimate of": ["level", "jump"], "Bias-corrected": ["Yes"]}
+# Rows that stand only if the columns differ in them.
+_IF_UNLIKE = {"Cutoff", "Degree p", "Kernel", "Weights", "Scaled by"}
 
 
 class _Row(NamedTuple):
@@ -151,7 +153,9 @@ def _facts(columns: list[Column], float_format: str, rename: Mapping[str, str]) 
     what, effects, clusters, fit = sections
     for k, column in enumerate(columns):
         for label, text in column.specification.items():
-            (what if label in _USUAL else fit).append((_Row(label), k, text))
+            alike = all(one.specification.get(label, text) == text for one in columns)
+            if not (alike and label in _IF_UNLIKE):
+                (what if label in _USUAL else fit).append((_Row(label), k, text))
         terms = (*map(str, column.terms), *column.dummies)
         effects += [(factors[term], k, "Yes") for term in terms if term in factors]
         effects += [(_Row(name, " fixed effects"), k, "Yes") for name in column.effects]
@@ -291,7 +295,7 @@ def summary_col(
     ----------
     results : result, sequence or mapping
         Results of lpinf, statsmodels, linearmodels or pyfixest. A mapping's keys, such as groups,
-        name the columns.
+        name the columns: ``{**groups, "Gap": groups.difference(1, 0)}``.
     float_format : str
     model_names : sequence of str, optional
     stars : bool
