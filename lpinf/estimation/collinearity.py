@@ -55,7 +55,7 @@ def check_identified(
         raise ValueError(f"{len(names)} controls and p={p} need more rows than the {n} there are.")
     # A local fit leaves a trace of x^2 or x^3 behind, which would pass for a usable control.
     degree = max(min(6, len(sample.values) // 3, (n - k - dummies.rank + 1) // 3), p, 1)
-    overall = whole_sample_fit(sample, degree)
+    overall = whole_sample_fit(sample, degree if k else 1)
     polynomials = dummies.within((overall.basis[0, 1:] * np.sqrt(overall.kernel_values[0])).T)
     if absorbs:
         _check_effects(sample, regression, polynomials[:, 0], x_name)

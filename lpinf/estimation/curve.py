@@ -121,12 +121,15 @@ class Curve(Estimator):
         if part is not None and at is not None:
             level = level + part.shift(at)
             flags |= raised({Cause.OWN_EFFECT: np.asarray(~part.at_mean_effect(at).all(axis=1))})
+        # Both centerings share it, since its sums over all rows are costly.
+        influence = part.influence() if part else None
         for centering in CENTERINGS:
             exists, sums = ~np.isnan(local["value", centering]), local["squares", centering].T
             if part is not None:
                 # A window's own rows are then only a part of the error.
                 index = np.flatnonzero(exists & ~np.isnan(sums[0]))
-                sums[:, index] = self.scores(points, widths, centering, at, exists).squares(index)
+                scores = self.scores(points, widths, centering, at, exists)
+                sums[:, index] = replace(scores, influence=influence).squares(index)
             variance = summation.variance(sums)
             is_rounding = variance < (self._rounding * local["norm", centering]) ** 2
             variance = np.where(self.is_exact(centering) | is_rounding, 0, variance)
