@@ -8,9 +8,9 @@ is faster than the package and gives its numbers; only the timings call the pack
 
 import contextlib
 import io
-import time
 import warnings
 import zlib
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from cutoff_designs import (
     design,
 )
 from scipy.special import ndtri
+from speed import seconds
 
 import lpinf
 
@@ -158,19 +159,18 @@ def line(replications, seed, publish):
 def speed(_, seed, publish):
     import rdrobust
 
-    def seconds(selector, x, y):
-        start = time.process_time()
+    def fit(selector, x, y):
         if selector is None:
             with contextlib.redirect_stdout(io.StringIO()):
                 rdrobust.rdrobust(y, x)
         else:
             lpinf.rdrobust("y ~ x", {"x": x, "y": y}, bwselect=selector).conf_int()
-        return time.process_time() - start
 
     lines = []
     for n, repeats, selectors in ((2000, 41, [*SELECTORS, None]), (1_000_000, 5, SELECTORS)):
         x, y = design("CCT 1").draw(np.random.default_rng(seed), n)
-        times = np.median([[seconds(s, x, y) for s in selectors] for _ in range(repeats)], axis=0)
+        calls = [partial(fit, selector, x, y) for selector in selectors]
+        times = np.median([[seconds(call) for call in calls] for _ in range(repeats)], axis=0)
         lines.append([f"{n:,}", *(f"{one:.3f}" for one in times), ""][:4])
     headers = ["rows", "lpinf's default", "adaptive", "the package rdrobust"]
     method = "\nMedian processor seconds for a call and its interval, on one thread.\n"
